@@ -1,0 +1,1 @@
+"""Remaining useful life from arrays and frames: the mathematics, with no I/O."""

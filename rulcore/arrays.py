@@ -1,0 +1,35 @@
+"""Array types, and the base of everything that is stored as data rather than pickled."""
+
+import base64
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def _decode(value: Any) -> NDArray[Any]:
+    if isinstance(value, dict):
+        value = np.frombuffer(base64.b64decode(value["data"]), value["dtype"]).reshape(value["shape"]).copy()
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"only numeric arrays can be stored, not {array.dtype}")
+    return array
+
+
+def _encode(array: NDArray[Any]) -> dict[str, Any]:
+    return {"dtype": array.dtype.str, "shape": array.shape, "data": base64.b64encode(array.tobytes()).decode()}
+
+
+Array = Annotated[NDArray[Any], PlainValidator(_decode), PlainSerializer(_encode, when_used="json")]
+"""A numeric array as a field of a `Record`. It survives JSON bit for bit."""
+
+
+class Record(BaseModel):
+    """Frozen, validated data that converts to JSON and back without loss."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants", protected_namespaces=())

@@ -1,0 +1,141 @@
+"""The one interface that every model offers."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from pydantic import ValidationError
+
+from rulcore.arrays import Bools, Record
+from rulcore.curves import Curves
+from rulcore.errors import NotEnoughData, SettingError, suggest
+from rulcore.fleet import Fleet, Points
+
+STATUSES = ("past_limit", "insufficient_data", "stale", "no_trend", "extrapolated", "ok")
+"""An estimate's status is the first of these that applies."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A model's answer, one row a point.
+
+    Attributes:
+        status: One of `STATUSES`, as an array of Python strings.
+        reason: Plain words for any status but `ok`, which may have a caveat too; else None.
+        modes: The chance that the life ends in each failure mode, one column a mode, where the model can tell.
+    """
+
+    curves: Curves
+    status: NDArray[np.object_]
+    reason: NDArray[np.object_]
+    modes: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, curves: Curves, modes: pd.DataFrame | None = None) -> Self:
+        """A forecast in which every point is `ok`."""
+        return cls(curves, np.full(len(curves), "ok", object), np.full(len(curves), None, object), modes)
+
+    def flag(self, rows: Bools, status: str, reason: str | ArrayLike) -> Self:
+        """Give `rows` a status and a reason (one, or one a point), unless they have a status that comes first."""
+        change = rows & ~np.isin(self.status, STATUSES[: STATUSES.index(status)])
+        statuses = np.where(change, np.array(status, object), self.status)
+        return type(self)(self.curves, statuses, np.where(change, np.asarray(reason, object), self.reason), self.modes)
+
+
+@dataclass(frozen=True)
+class Reason:
+    """One cause of an estimate. `effect` is the remaining life it adds, in the age unit, if that can be said."""
+
+    text: str
+    effect: float | None = None
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a fleet must have before a model can be fitted to it."""
+
+    failures: int = 0
+    readings: bool = False
+    modes: int = 0
+    threshold: bool = False
+
+    def unmet(self, fleet: Fleet) -> str | None:
+        """What is lacking and how to supply it, as the end of a sentence that starts "It needs"; None if nothing."""
+        if fleet.n_failures < self.failures:
+            return (
+                f"at least {self.failures} failed {'life' if self.failures == 1 else 'lives'}, and the fleet has "
+                f"{fleet.n_failures}. Supply failures in an events file or a run_to_failure source"
+            )
+        if self.readings and fleet.readings.empty:
+            return "readings, and the fleet has none. Add a source of readings"
+        if len(fleet.modes) < self.modes:
+            return f"{self.modes} failure modes, and the fleet has {len(fleet.modes)}. Add a mode column to the events"
+        if self.threshold and not fleet.thresholds:
+            return 'a limit on a signal. Set one, such as threshold = { signal = "crack_mm", above = 30 }'
+        return None
+
+
+class Model(Record):
+    """A fitted model. Its fields are all that it knows, so storing them stores it.
+
+    A subclass names itself, states its needs and its `Options`, and writes `_fit`, `predict` and `explain`.
+
+    Attributes:
+        notes: What a user should know about the fit, such as the signals that were left out.
+    """
+
+    name: ClassVar[str]
+    needs: ClassVar[Needs]
+    slow: ClassVar[bool] = False
+    """Slow models join the automatic choice only when asked for."""
+
+    class Options(Record):
+        """The model's own options, each with a default and a description."""
+
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def fit(cls, fleet: Fleet, *, seed: int = 0, **options: Any) -> Self:
+        """Fit to all of a fleet's lives, censored ones included. The same data and seed give the same model."""
+        chosen = cls.parse_options(options)
+        if lacking := cls.needs.unmet(fleet):
+            raise NotEnoughData(f"The model {cls.name} needs {lacking}.")
+        return cls._fit(fleet, chosen, seed)
+
+    @classmethod
+    def parse_options(cls, options: dict[str, Any]) -> Any:
+        """The options as an instance of `Options`, or a `SettingError` that names the wrong one."""
+        try:
+            return cls.Options(**options)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = str(fault["loc"][0]) if fault["loc"] else "options"
+            if key in options and key not in cls.Options.model_fields:
+                raise SettingError(
+                    f'{cls.name} has no option "{key}". {suggest(key, cls.Options.model_fields)}'
+                ) from None
+            raise SettingError(f"{cls.name} cannot take {key} = {fault['input']!r}. {fault['msg']}.") from None
+
+    @classmethod
+    @abstractmethod
+    def _fit(cls, fleet: Fleet, options: Any, seed: int) -> Self:
+        """Fit, given that the needs are met. Raises `NotEnoughData` for a lack that `Needs` cannot state."""
+
+    @abstractmethod
+    def predict(self, fleet: Fleet, points: Points) -> Forecast:
+        """The curve of remaining life at each point, given that the life has reached that age.
+
+        A point's answer rests only on its own life's readings up to that age: never on later rows, on how or when
+        the life ends, or on the other points. The fleet may lack signals that the training fleet had, or have more.
+        """
+
+    @abstractmethod
+    def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:
+        """For each point, the causes of its estimate, weightiest first."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What the fit found that is worth publishing, by table name, such as `patterns`."""
+        return {}

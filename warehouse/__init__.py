@@ -1,0 +1,1 @@
+"""The workspace: settings, file readers, the schema and publishing."""
