@@ -1,0 +1,33 @@
+"""The table of readers. Each is imported when first needed."""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib import import_module
+from typing import cast
+
+from warehouse.readers.base import Ignored, Part, Reader, SourceFile, Unreadable
+from warehouse.settings.reading import BoundSource
+
+# The first that recognises a file reads it, so particular layouts stand before general ones.
+WAVEFORM_READERS: tuple[str, ...] = ()
+READERS = (*WAVEFORM_READERS, "cmapss", "table")
+
+
+@cache
+def _reader(name: str) -> Reader:
+    return cast(Reader, import_module(f"{__name__}.{name}"))
+
+
+def choose_reader(file: SourceFile, source: BoundSource) -> str:
+    """The name of the reader for a file. Raises `Unreadable` if it is empty, and `Ignored` if it is not data."""
+    for name in READERS:
+        if _reader(name).recognises(file, source):
+            if file.size == 0:
+                raise Unreadable("The file is empty. Export or copy it again.")
+            return name
+    raise Ignored("It is not a kind of file that holds readings or events.")
+
+
+def read_file(file: SourceFile, source: BoundSource) -> Iterator[Part]:
+    """The parts of a file, from the reader that recognises it."""
+    return _reader(choose_reader(file, source)).read(file, source)

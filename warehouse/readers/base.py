@@ -1,0 +1,166 @@
+"""The one interface that every reader offers, and the parts that readers yield.
+
+A reader is a module with two functions:
+
+    recognises(file: SourceFile, source: BoundSource) -> bool     # quick: by the name and the first bytes
+    read(file: SourceFile, source: BoundSource) -> Iterator[Part]
+
+`read` yields a large file in pieces of bounded size. It raises `Unreadable` to quarantine the file, and whatever it
+yielded before is then discarded.
+"""
+
+import io
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+from typing import Any, BinaryIO, ClassVar, Protocol
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from rulcore.errors import DataError
+from warehouse.settings.reading import BoundSource
+
+TIME = pa.timestamp("us")
+"""Times are UTC, with no zone attached."""
+
+
+class Unreadable(DataError):
+    """Nothing of this file can be trusted. The text gives the place ("line 214: ..."), the cause and the cure."""
+
+
+class Ignored(Exception):
+    """This file is not data for the fleet, which is no fault. The text says why."""
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """One file, on disk or out of an archive, and no longer compressed.
+
+    Attributes:
+        path: What the ledger and messages call it. A member's path runs through its archive: `runs.zip/a/1.csv`.
+        name: Its absolute path as a reader should see it, with `.gz` and the like removed, and each archive as a
+            folder without its suffix.
+        content: Where its bytes are.
+    """
+
+    path: str
+    name: PurePosixPath
+    content: Path | bytes
+
+    @property
+    def size(self) -> int:
+        return len(self.content) if isinstance(self.content, bytes) else self.content.stat().st_size
+
+    def open(self) -> BinaryIO:
+        """A seekable stream, which the caller closes."""
+        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
+
+    def read(self, count: int = -1) -> bytes:
+        """The first `count` bytes, or all of them."""
+        with self.open() as stream:
+            return stream.read(count)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows for the table `TABLE`. They have some or all of the columns of `SCHEMA`; the rest are null."""
+
+    TABLE: ClassVar[str]
+    SCHEMA: ClassVar[pa.Schema]
+    rows: pa.Table
+
+
+@dataclass(frozen=True)
+class Readings(Rows):
+    """Readings as the file gives them: one row for each row of the file, in a long file too.
+
+    Every row has a unit, and a time, a meter or both.
+
+    Attributes:
+        signals: A column for each signal, aligned with `rows`: float64 (finite or null), or string for a category.
+        age_unit: The unit of `meter`, where the layout or the column's name says.
+        ends_in_failure: Whether these units failed at their last reading, where the layout says. None leaves it
+            to the list that the source stands in.
+    """
+
+    TABLE = "readings"
+    SCHEMA = pa.schema({"line": pa.int64(), "unit_id": pa.string(), "observed_at": TIME, "meter": pa.float64()})
+    signals: pa.Table
+    signal_units: Mapping[str, str] = field(default_factory=dict)
+    conditions: tuple[str, ...] = ()
+    age_unit: str | None = None
+    ends_in_failure: bool | None = None
+
+
+@dataclass(frozen=True)
+class Events(Rows):
+    """Events, each with a time, a meter or both: `install`, `failure`, `suspension`, `retire` or `running`."""
+
+    TABLE = "private.events"
+    SCHEMA = pa.schema(
+        {"line": pa.int64(), "unit_id": pa.string(), "event": pa.string(), "occurred_at": TIME, "meter": pa.float64()}
+        | {"ended_at": TIME, "end_meter": pa.float64(), "failure_mode": pa.string(), "component": pa.string()}
+    )
+    age_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Assets(Rows):
+    """An asset register, one row a cell. `number` is filled where the whole column is numeric, else `label`."""
+
+    TABLE = "private.assets"
+    SCHEMA = pa.schema(
+        {"line": pa.int64(), "unit_id": pa.string(), "attribute": pa.string()}
+        | {"number": pa.float64(), "label": pa.string()}
+    )
+
+
+@dataclass(frozen=True)
+class Rejected(Rows):
+    """Rows of the file that are quarantined. `check_name` is a short word for the kind of fault."""
+
+    TABLE = "quarantine"
+    SCHEMA = pa.schema(
+        {"line": pa.int64(), "unit_id": pa.string(), "check_name": pa.string(), "reason": pa.string()}
+        | {"content": pa.string()}
+    )
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something the user should know about how the file was read, and how many values it found missing."""
+
+    text: str
+    missing_values: int = 0
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One recording of one unit. Its features become readings.
+
+    Attributes:
+        samples: Shape (channels, samples).
+        sample_rate: In Hz.
+        meter, age_unit, ends_in_failure: As in `Readings`.
+    """
+
+    unit_id: str
+    channels: tuple[str, ...]
+    samples: NDArray[np.floating[Any]]
+    sample_rate: float
+    observed_at: datetime | None = None
+    meter: float | None = None
+    age_unit: str | None = None
+    ends_in_failure: bool | None = None
+
+
+Part = Rows | Note | Snapshot
+
+
+class Reader(Protocol):
+    def recognises(self, file: SourceFile, source: BoundSource) -> bool: ...
+
+    def read(self, file: SourceFile, source: BoundSource) -> Iterator[Part]: ...

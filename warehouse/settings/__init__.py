@@ -1,0 +1,1 @@
+"""`rul.toml`: its sections as validated, frozen values."""
