@@ -9,7 +9,7 @@ from warehouse.readers.base import Ignored, Part, Reader, SourceFile, Unreadable
 from warehouse.settings.reading import BoundSource
 
 # The first that recognises a file reads it, so particular layouts stand before general ones.
-WAVEFORM_READERS: tuple[str, ...] = ()
+WAVEFORM_READERS: tuple[str, ...] = ("waveform.pronostia",)
 READERS = (*WAVEFORM_READERS, "cmapss", "table")
 
 

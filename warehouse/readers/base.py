@@ -12,15 +12,13 @@ yielded before is then discarded.
 import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path, PurePosixPath
-from typing import Any, BinaryIO, ClassVar, Protocol
+from typing import BinaryIO, ClassVar, Protocol
 
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from rulcore.errors import DataError
+from warehouse.readers.snapshot import Snapshot
 from warehouse.settings.reading import BoundSource
 
 TIME = pa.timestamp("us")
@@ -135,26 +133,6 @@ class Note:
 
     text: str
     missing_values: int = 0
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """One recording of one unit. Its features become readings.
-
-    Attributes:
-        samples: Shape (channels, samples).
-        sample_rate: In Hz.
-        meter, age_unit, ends_in_failure: As in `Readings`.
-    """
-
-    unit_id: str
-    channels: tuple[str, ...]
-    samples: NDArray[np.floating[Any]]
-    sample_rate: float
-    observed_at: datetime | None = None
-    meter: float | None = None
-    age_unit: str | None = None
-    ends_in_failure: bool | None = None
 
 
 Part = Rows | Note | Snapshot

@@ -1,0 +1,51 @@
+"""What a waveform reader yields."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from rulcore.arrays import Floats
+from rulcore.vibration.bearing import FaultOrders
+
+
+@dataclass(frozen=True)
+class Rig:
+    """What a known layout says about the machine behind its files. The settings override it.
+
+    Attributes:
+        load: Radial, in newtons.
+        samples: The length of a whole recording.
+    """
+
+    shaft_rpm: float | None = None
+    load: float | None = None
+    fault_orders: FaultOrders | None = None
+    samples: int | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One recording of one unit. Its features become readings.
+
+    Attributes:
+        samples: Shape (channels, samples), all finite.
+        sample_rate: In Hz.
+        meter, age_unit, ends_in_failure: As in `Readings`.
+        units: Each channel's engineering unit as the file spells it, where it does. Empty if none is known.
+        shaft_rpm: The speed that the file states.
+        pulse_times: When a tachometer fired, in seconds from the first sample.
+        speed: Shaft speed in rpm, evenly spaced over the recording.
+    """
+
+    unit_id: str
+    channels: tuple[str, ...]
+    samples: Floats
+    sample_rate: float
+    observed_at: datetime | None = None
+    meter: float | None = None
+    age_unit: str | None = None
+    ends_in_failure: bool | None = None
+    units: tuple[str | None, ...] = ()
+    shaft_rpm: float | None = None
+    pulse_times: Floats | None = None
+    speed: Floats | None = None
+    rig: Rig = Rig()

@@ -1,0 +1,1 @@
+"""Readers of raw recordings, one module a format. They yield snapshots, whose features become readings."""
