@@ -1,0 +1,155 @@
+"""What age alone says about a unit: the start, the fallback and the statuses of every survival model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rulcore.arrays import Bools, Floats, Ints, Record
+from rulcore.curves import Curves
+from rulcore.fleet import Fleet, Points
+from rulcore.models.base import Forecast, Reason
+from rulcore.survival.lifetime import Lifetime, Remaining, mode_names
+from rulcore.survival.strata import ENOUGH_FAILURES, Strata, first_seen_in_mid_life
+
+_BATCH = 4096  # Points at a time, which keeps the working arrays to tens of megabytes.
+_MOSTLY = 0.5  # With more of a curve than this resting on the Weibull, so does its median.
+_UNFINISHED = 0.05  # A curve that ends above this has no upper limit to its 90% interval.
+
+Estimator = Callable[[int, Ints], tuple[Remaining, Floats]]
+"""From a cohort and the positions of some of its points, to their remaining life and their chance of each mode."""
+
+
+class Baseline(Record):
+    """A fleet's lifetimes, one for each cohort of its `strata`.
+
+    Attributes:
+        modes: The failure modes, in the order of every array that has one value a mode.
+        mid_life_risk: Where units of unknown age borrow their curve, how their own record scales its hazard.
+    """
+
+    strata: Strata
+    lifetimes: tuple[Lifetime, ...]
+    modes: tuple[str, ...]
+    mid_life_risk: float = 1.0
+
+    @classmethod
+    def fit(cls, fleet: Fleet, steps: int | None = None) -> Self:
+        """Fit to a fleet with at least one failure, on at most `steps` steps a curve."""
+        strata, modes = Strata.of(fleet.lives), mode_names(fleet.lives)
+        lifetimes = [Lifetime.fit(fleet.lives[members], modes) for members in strata.members(fleet.lives)]
+        risk = _mid_life_risk(fleet, lifetimes[0]) if strata.unknown_borrows else 1.0
+        kept = tuple(lifetime.coarsened(steps) if steps else lifetime for lifetime in lifetimes)
+        return cls(strata=strata, lifetimes=kept, modes=modes, mid_life_risk=risk)
+
+    def predict(self, fleet: Fleet, points: Points) -> Forecast:
+        """The Kaplan-Meier forecast."""
+
+        def by_age(cohort: int, chosen: Ints) -> tuple[Remaining, Floats]:
+            lifetime = self.lifetimes[cohort]
+            return lifetime.remaining(points.age[chosen]), lifetime.mode_chances(points.age[chosen])
+
+        return self.forecast(fleet, points, by_age)
+
+    def forecast(self, fleet: Fleet, points: Points, estimator: Estimator) -> Forecast:
+        """Ask `estimator` about the points, cohort by cohort; then allow for unknown ages and set the statuses."""
+        known = _age_known(fleet, points)
+        cohort = self.strata.cohort(known)
+        assumed, chances = np.zeros(len(points)), np.zeros((len(points), max(len(self.modes), 1)))
+        parts, order = [Curves.missing(0)], [np.empty(0, np.int64)]
+        for age_known in (True, False):
+            stratum = np.flatnonzero(known == age_known)
+            for start in range(0, len(stratum), _BATCH):
+                chosen = stratum[start : start + _BATCH]
+                remaining, chances[chosen] = estimator(int(cohort[chosen[0]]), chosen)
+                assumed[chosen] = remaining.assumed
+                parts.append(remaining.curves if age_known else self._for_unknown_age(remaining.curves))
+                order.append(chosen)
+        curves = Curves.concat(parts).take(np.argsort(np.concatenate(order)))
+        forecast = Forecast.of(curves, pd.DataFrame(chances, columns=list(self.modes)) if self.modes else None)
+        return self._flag_tails(self._flag_strata(forecast, known), fleet, points, assumed)
+
+    def cohort(self, fleet: Fleet, points: Points) -> Ints:
+        """Which of `lifetimes` answers for each point."""
+        return self.strata.cohort(_age_known(fleet, points))
+
+    def explain(self, fleet: Fleet, points: Points) -> list[Reason]:
+        """For each point, how many failures on record came at a greater age."""
+        reasons = []
+        later = [np.append(each.failures.sum(axis=1)[::-1].cumsum()[::-1], 0) for each in self.lifetimes]
+        for age, known, cohort in zip(points.age, _age_known(fleet, points), self.cohort(fleet, points), strict=True):
+            beyond = later[cohort][np.searchsorted(self.lifetimes[cohort].age, age, "right")]
+            since = "" if known else " since it was first seen"
+            record = f"{beyond:.0f} of the {later[cohort][0]:.0f} failures on record came later than that"
+            reasons.append(Reason(f"It has run {_length(age, fleet)}{since}, and {record}"))
+        return reasons
+
+    def _for_unknown_age(self, curves: Curves) -> Curves:
+        if not self.strata.unknown_borrows:
+            return curves
+        turned = first_seen_in_mid_life(curves)
+        return Curves(turned.ahead, turned.survival**self.mid_life_risk)
+
+    def _flag_strata(self, forecast: Forecast, known: Bools) -> Forecast:
+        if self.strata.known_borrows:
+            forecast = forecast.flag(
+                known,
+                "extrapolated",
+                "Few lives of known age have failed, so lives first seen in mid-life stand in for them, "
+                "which errs on the early side. Supply install dates.",
+            )
+        if self.strata.unknown_borrows:
+            return forecast.flag(
+                ~known,
+                "extrapolated",
+                "Its age is unknown, so it is taken to have been first seen at a random moment of a life. "
+                "Supply its install date.",
+            )
+        return forecast.flag(
+            ~known, "ok", "Its age is unknown, so it is compared with others by time since first seen."
+        )
+
+    def _flag_tails(self, forecast: Forecast, fleet: Fleet, points: Points, assumed: Floats) -> Forecast:
+        last_failure = np.array([lifetime.age[-1] for lifetime in self.lifetimes])[self.cohort(fleet, points)]
+        unfinished = forecast.curves.survival[:, -1] > _UNFINISHED
+        flagged = (assumed > _MOSTLY) | unfinished
+        reasons = forecast.reason.copy()
+        for row in np.flatnonzero(flagged):
+            last = _length(last_failure[row], fleet)
+            if points.age[row] >= last_failure[row]:
+                text = f"It has outlived every failure on record (the latest at {last}), so a Weibull fit stands in."
+            else:
+                text = (
+                    "Much of its risk lies at ages where no life like it was seen to fail, so a Weibull fit stands in."
+                )
+            if unfinished[row]:
+                limit = _length(forecast.curves.ahead[row, -1], fleet)
+                text += f" There are too few failures to look more than {limit} ahead, so the mean is a lower bound."
+            reasons[row] = f"{text} {reasons[row] or ''}".strip()
+        return forecast.flag(flagged, "extrapolated", reasons)
+
+
+def with_caveat(forecast: Forecast, rows: Bools, text: str) -> Forecast:
+    """Add a sentence to the reasons of `rows`, and leave their statuses as they are."""
+    reasons = forecast.reason.copy()
+    reasons[rows] = [f"{reason} {text}" if reason else text for reason in reasons[rows]]
+    return replace(forecast, reason=reasons)
+
+
+def _age_known(fleet: Fleet, points: Points) -> Bools:
+    return fleet.lives["age_known"].loc[points.life_id].to_numpy(bool)
+
+
+def _length(age: float, fleet: Fleet) -> str:
+    return f"{age:,.0f} {fleet.age_unit}" if age >= 100 else f"{age:.3g} {fleet.age_unit}"
+
+
+def _mid_life_risk(fleet: Fleet, known: Lifetime) -> float:
+    """Failures seen over failures expected among lives of unknown age, drawn towards 1 by a gamma prior."""
+    unknown = ~fleet.lives["age_known"].to_numpy()
+    curve = first_seen_in_mid_life(known.remaining(np.zeros(1)).curves)
+    # The floor keeps one life that outlasts the whole curve from counting as endless evidence.
+    expected = -np.log(curve.at(fleet.lives["age"].to_numpy()[unknown]).clip(0.01)).sum()
+    return float((ENOUGH_FAILURES + fleet.failed[unknown].sum()) / (ENOUGH_FAILURES + expected))

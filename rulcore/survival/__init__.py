@@ -1,0 +1,1 @@
+"""Survival estimators on arrays: Kaplan-Meier, cumulative incidence, Weibull and Cox."""
