@@ -1,0 +1,1 @@
+"""Logical Analysis of Data: readable patterns that tell classes of rows apart."""
