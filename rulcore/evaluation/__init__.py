@@ -1,0 +1,1 @@
+"""How good estimates are: folds, held-out predictions, metrics and the leaderboard."""

@@ -1,0 +1,1 @@
+"""What a unit's past says about it: operating regimes, smoothed trends and health indices."""

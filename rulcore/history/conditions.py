@@ -1,0 +1,147 @@
+"""Operating conditions: the values that each was seen to take, and which columns act as conditions undeclared."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from rulcore.arrays import Array, Bools, Floats, Ints, Record
+
+MOST_LEVELS = 10
+"""A condition with more settings than this is treated as continuous."""
+
+_GAP = 0.04  # Values further apart than this share of a condition's range belong to different levels.
+_TIGHT = 0.03  # A level's standard deviation is at most this share of the range.
+_RARE = 0.002  # A level with a smaller share of the readings is a glitch.
+_MARGIN = 0.15  # A continuous condition counts as seen up to this share of its range beyond either end.
+_SWITCHES = 4  # An undeclared condition changes level at least this often in an average life; wear does not go back.
+_MOSTLY = 0.5
+
+
+class Condition(Record):
+    """One operating condition, as seen in training.
+
+    Attributes:
+        labels: The levels of a categorical condition; empty for a numeric one.
+        spans: The (low, high) of each level, or of the whole range of a continuous condition.
+    """
+
+    name: str
+    labels: tuple[str, ...]
+    spans: Array
+    discrete: bool
+
+    @classmethod
+    def fit(cls, column: pd.Series, life_id: Ints) -> Self:
+        """Describe a column that has at least one value."""
+        name = str(column.name)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            labels = tuple(map(str, column.dropna().unique()))
+            spans = np.arange(len(labels))[:, None] + np.array([-0.5, 0.5])
+            return cls(name=name, labels=labels, spans=spans, discrete=True)
+        values = column.to_numpy()
+        seen = np.sort(values[~np.isnan(values)])
+        width = float(np.ptp(np.quantile(seen, [_RARE, 1 - _RARE]))) or abs(float(np.median(seen)))
+        groups = np.split(seen, np.flatnonzero(np.diff(seen) > _GAP * width) + 1)
+        groups = [group for group in groups if len(group) >= _RARE * len(seen)] or [seen]
+        if len(groups) <= MOST_LEVELS and all(group.std() <= _TIGHT * width for group in groups):
+            spans = np.array([[group[0] - _GAP * width, group[-1] + _GAP * width] for group in groups])
+            levelled = cls(name=name, labels=(), spans=spans, discrete=True)
+            if _recurs(levelled.level(values), life_id):
+                return levelled
+        whole = np.array([[groups[0][0] - _MARGIN * width, groups[-1][-1] + _MARGIN * width]])
+        return cls(name=name, labels=(), spans=whole, discrete=False)
+
+    def values(self, readings: pd.DataFrame, life_id: Ints) -> Floats:
+        """The condition at each row, with gaps filled from earlier in the life. Labels become their positions."""
+        if self.name not in readings:
+            return np.full(len(readings), np.nan)
+        column = readings[self.name]
+        if self.labels:
+            column = column.astype("category")
+            position = pd.Index(self.labels).get_indexer(column.cat.categories.astype(str))
+            values = np.append(position, np.nan)[column.cat.codes.to_numpy()]
+        else:
+            values = numbers(column)
+        return pd.Series(values).groupby(life_id).ffill().to_numpy() if np.isnan(values).any() else values
+
+    def level(self, values: Floats) -> Ints:
+        """The span that each value lies in; -1 where it lies in none, or is missing."""
+        nearest = np.searchsorted((self.spans[1:, 0] + self.spans[:-1, 1]) / 2, values)
+        return np.where((values >= self.spans[nearest, 0]) & (values <= self.spans[nearest, 1]), nearest, -1)
+
+    def unseen(self, values: Floats) -> Bools:
+        """Which values are present, and unlike any seen in training."""
+        return (self.level(values) < 0) & ~np.isnan(values)
+
+    def bins(self, values: Floats) -> Ints:
+        """Levels, or for a continuous condition a few ranges of equal count; -1 where missing."""
+        if self.discrete:
+            return self.level(values)
+        edges = np.nanquantile(values, np.linspace(0, 1, 7)[1:-1])
+        return np.where(np.isnan(values), -1, np.searchsorted(edges, values))
+
+
+def numbers(column: pd.Series) -> Floats:
+    """A column as floats, with NaN for whatever is not a number."""
+    if column.dtype.kind == "f":
+        return column.to_numpy()
+    return pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
+
+
+def influence(bins: Ints, signals: pd.DataFrame) -> float:
+    """The largest share of any signal's variance that goes with the bins, less what chance would give."""
+    known = signals[bins >= 0]
+    within = known - known.groupby(bins[bins >= 0]).transform("mean")
+    freedom = (known.count() - 1) / (known.count() - len(np.unique(bins))).clip(lower=1)
+    return _largest(1 - freedom * within.var() / known.var().where(known.var() > 0))
+
+
+def find_conditions(readings: pd.DataFrame, life_id: Ints, signals: list[str]) -> list[Condition]:
+    """The columns that behave like a discrete operating condition.
+
+    Such a column keeps switching among a few levels, and the switches account for most of the change from one
+    reading to the next in some other signal. Wear moves too slowly to pass that test. Once one is found, the next
+    must account for what is left.
+    """
+    same_life = np.diff(life_id) == 0
+    switching = []
+    for name in readings.columns[readings.notna().any()]:
+        condition = Condition.fit(readings[name], life_id)
+        level = condition.level(condition.values(readings, life_id))
+        switches = np.count_nonzero(np.diff(level)[same_life])
+        if 1 < len(condition.spans) <= MOST_LEVELS and switches >= _SWITCHES * len(np.unique(life_id)):
+            switching.append((condition, level))
+
+    found, left = [], readings[signals].reset_index(drop=True)
+    while switching:
+        jumps = left.diff()[1:][same_life].var()
+        rests = [left - left.groupby(level).transform("mean") for _, level in switching]
+        shares = [
+            (1 - rest.diff()[1:][same_life].var() / jumps.where(jumps > 0)).drop(condition.name, errors="ignore")
+            for rest, (condition, _) in zip(rests, switching, strict=True)
+        ]
+        best = int(np.argmax([share.clip(lower=0).sum() for share in shares]))
+        if _largest(shares[best]) < _MOSTLY:
+            break
+        found.append(switching.pop(best)[0])
+        left = rests[best].loc[:, rests[best].var() > 1e-12 * left.var()]
+        switching = [(condition, level) for condition, level in switching if _is_news(level, found, readings, life_id)]
+    return found
+
+
+def _is_news(level: Ints, found: list[Condition], readings: pd.DataFrame, life_id: Ints) -> bool:
+    """Whether a column's level is more than a restatement of the conditions found so far."""
+    known = [condition.level(condition.values(readings, life_id)) for condition in found]
+    return bool((pd.Series(level).groupby(known).transform("median") != level).mean() > 0.05)
+
+
+def _recurs(level: Ints, life_id: Ints) -> bool:
+    """Whether levels are settings that come back, rather than a value of each life's own."""
+    pairs = np.unique(np.stack([level, life_id])[:, level >= 0], axis=1)
+    levels, lives = len(np.unique(pairs[0])), len(np.unique(pairs[1]))
+    return levels == 1 or pairs.shape[1] > lives or lives >= 3 * levels
+
+
+def _largest(shares: pd.Series) -> float:
+    return float(np.nan_to_num(shares.to_numpy(float)).max(initial=0))

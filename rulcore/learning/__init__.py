@@ -1,0 +1,1 @@
+"""The parts shared by the models that learn remaining life from history features."""
