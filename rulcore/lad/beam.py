@@ -24,6 +24,10 @@ class Task(NamedTuple):
 
     Attributes:
         allowed: How many literals of each chain may be used.
+        haste: How a step's promise is judged. At 0 it is Quinlan's information gain: the positives kept, times the
+            log of the rise in purity. Otherwise it is positives / (negatives + 1) ^ haste, which near 1 gives up
+            coverage to be pure in few literals.
+        stride: The least share of the covered negatives that a step must shed, which bounds the number of steps.
     """
 
     depth: NDArray[np.uint16]
@@ -35,16 +39,20 @@ class Task(NamedTuple):
     max_degree: int
     min_purity: float
     min_coverage: int
+    haste: float
+    stride: float
 
 
 @njit(cache=True, nogil=True)
-def search(task: Task, width: int) -> Ints:
-    """The best pattern that a beam of `width` finds; all −1 if it finds none."""
+def search(task: Task, start: Ints, width: int) -> tuple[Ints, float]:
+    """The best pattern that a beam of `width` grows from `start`, and its worth, which is 0 if there is none."""
     chains = len(task.allowed)
-    best, best_value = np.full(chains, -1), 0.0
+    best, best_value = start, _value_of(task, start)
     patterns, covers, size = np.full((width, chains), -1), np.empty((width, len(task.positive)), np.uint64), 1
-    _fill_cover(task, best, covers[0])
-    positives, negatives = _count(covers[0], task.positive), _count(covers[0], task.negative)
+    for chain in range(chains):
+        patterns[0, chain] = start[chain]
+    _fill_cover(task, start, covers[0])
+    positives, negatives = _count(task.positive, task.positive), _count(task.negative, task.negative)
     prior = positives / max(positives + negatives, 1)
     gains, steps = np.zeros((width, chains)), np.full((width, chains), -1)
     while size:
@@ -59,7 +67,7 @@ def search(task: Task, width: int) -> Ints:
                 if value > best_value:
                     best, best_value = trial, value
         patterns, covers, size = _advance(task, patterns, covers, gains[:size], steps, best_value)
-    return _polish(task, best, best_value) if best_value > 0 else best
+    return _polish(task, best, best_value) if best_value > 0 else (best, 0.0)
 
 
 @njit(cache=True)
@@ -68,7 +76,6 @@ def _rate_steps(
 ) -> tuple[int, int]:
     """Fill `steps` with each chain's most promising literal to add, and `gains` with its promise.
 
-    Promise is Quinlan's information gain: the positives kept, times the log of the rise in purity.
     Returns the chain and literal that seem to finish the best pattern worth over `to_beat`, or (−1, −1).
     """
     positives, _ = _tally(task, cover, task.positive)
@@ -92,7 +99,9 @@ def _rate_steps(
             value = _value(task, kept, wrong)
             if value > to_beat:
                 finish, to_beat = (chain, literal), value
-            gain = kept * np.log(kept / (kept + wrong) / prior)
+            if wrong > (1 - task.stride) * all_negatives:
+                continue
+            gain = kept / (wrong + 1) ** task.haste if task.haste else kept * np.log(kept / (kept + wrong) / prior)
             if gain > gains[chain]:
                 gains[chain], steps[chain] = gain, literal
     return finish
@@ -134,7 +143,7 @@ def _advance(
 
 
 @njit(cache=True)
-def _polish(task: Task, pattern: Ints, value: float) -> Ints:
+def _polish(task: Task, pattern: Ints, value: float) -> tuple[Ints, float]:
     """Drop each literal that is not needed, or swap it for a better one, until nothing changes."""
     cover, gains, steps = np.empty_like(task.positive), np.zeros(len(pattern)), pattern.copy()
     changed = True
@@ -156,7 +165,7 @@ def _polish(task: Task, pattern: Ints, value: float) -> Ints:
                 if reached <= value:
                     continue
             pattern, value, changed = trial, reached, True
-    return pattern
+    return pattern, value
 
 
 @njit(cache=True)

@@ -13,8 +13,11 @@ from rulcore.lad.beam import Task, search
 from rulcore.lad.binarize import BinaryTable
 from rulcore.lad.bits import Bits
 
-_BEAM_ROWS = 20_000  # By default the beam's width is this over the number of rows, within these limits.
-_BEAM_WIDTHS = (3, 64)
+_STRIDE = 0.2  # On C-MAPSS this makes the search three times as fast as no stride, for the same coverage.
+_HASTES = (0.0, 0.3, 0.5, 0.8)  # No one of them was best on every table tried.
+_REBUILD_ROWS = 4_000
+_BARRED = 0.25  # The share of chains that a rebuild may not use.
+_TOLERATED = 0.85  # A rebuilt pattern worth this share of the best is rebuilt in its turn, to leave a local peak.
 _PATIENCE = 25  # Rows in a row for which no pattern is found, before the rest of a class is given up.
 
 
@@ -56,25 +59,50 @@ class FastGenerator:
     """Beam search on bit sets. Beyond a few hundred rows it samples the first ones, so shuffle the table's rows.
 
     Attributes:
-        width: How many part-built patterns are kept at each step. By default, more on small tables.
+        width: How many part-built patterns are kept at each step.
+        rebuilds: How often some literals of the best pattern are thrown out and the rest regrown. By default it is
+            one a row up to 250 rows, and falls to none past 4,000, so that a whole set takes about a second.
     """
 
-    width: int | None = None
+    width: int = 2
+    rebuilds: int | None = None
 
     def find(self, table: BinaryTable, positive: Bits, negative: Bits, limits: Limits) -> Found | None:
         if not table.literals or not positive.any():
             return None
         lengths = np.diff(table.starts)
-        degree = limits.max_degree or len(lengths)
-        rules = degree, limits.min_purity, limits.min_coverage
-        task = Task(table.depth, table.starts, table.holds, lengths, positive, negative, *rules)
-        width = self.width or int(np.clip(_BEAM_ROWS // len(table), *_BEAM_WIDTHS))
-        pattern = search(task, width)
-        if pattern.max() < 0:
-            # Kept to the literals of one row, the search cannot be drawn off to rows that no pattern fits.
-            first_row = table.depth[bits.members(positive)[0]]
-            pattern = search(task._replace(allowed=first_row.astype(np.int64)), width)
-        return Found(pattern[pattern >= 0]) if pattern.max() >= 0 else None
+        rules = limits.max_degree or len(lengths), limits.min_purity, limits.min_coverage
+        task = Task(table.depth, table.starts, table.holds, lengths, positive, negative, *rules, 0.0, _STRIDE)
+        best, worth = self._first(task)
+        if not worth:
+            return None
+        rng = np.random.default_rng(0)
+        current = best
+        usual = min(len(table), _REBUILD_ROWS**2 // len(table) ** 2)
+        for _ in range(usual if self.rebuilds is None else self.rebuilds):
+            if worth == bits.count(positive):
+                break
+            kept = np.where(rng.random(len(best)) < rng.random(), current, -1)
+            # Barring a random few chains sends the search down paths that it would never rank first.
+            allowed = np.where(rng.random(len(best)) < _BARRED, 0, lengths)
+            trial = task._replace(allowed=allowed, haste=_HASTES[rng.integers(len(_HASTES))])
+            pattern, reached = search(trial, kept, self.width)
+            if reached >= _TOLERATED * worth:
+                current = pattern
+            if reached > worth:
+                best, worth = pattern, reached
+        return Found(best[best >= 0])
+
+    def _first(self, task: Task) -> tuple[Ints, float]:
+        """A first pattern, by ever hastier searches, since a patient one may run out of literals."""
+        empty = np.full(len(task.allowed), -1)
+        for haste in (0.0, _HASTES[-1]):
+            pattern, worth = search(task._replace(haste=haste), empty, self.width)
+            if worth:
+                return pattern, worth
+        # Kept to the literals of one row, the search cannot be drawn off to rows that no pattern fits.
+        first_row = task.depth[bits.members(task.positive)[0]].astype(np.int64)
+        return search(task._replace(allowed=first_row, haste=_HASTES[-1], stride=0.0), empty, self.width)
 
 
 def cover_class(
