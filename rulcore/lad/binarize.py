@@ -8,12 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rulcore.arrays import Floats, Ints
+from rulcore.errors import SettingError
 from rulcore.lad import bits
 from rulcore.lad.literals import Literal, as_categories, as_numbers, column_reader
 
 MAX_CUTS = 64
 """The default limit on a column's cut points, or on its categories."""
 
+_MOST_CUTS = np.iinfo(np.uint16).max
 _LEEWAY = 0.05  # A cut point may leave the middle of its gap by this share of the gap, to be a rounder number.
 
 
@@ -63,6 +65,8 @@ def binarize(frame: pd.DataFrame, labels: ArrayLike | None = None, max_cuts: int
     A number gets cut points, and so do the ranks of an ordered categorical. Any other column gets one attribute
     for each of its `max_cuts` commonest values, or one in all if it has two. `labels` are each row's class.
     """
+    if not 1 <= max_cuts <= _MOST_CUTS:
+        raise SettingError(f"max_cuts must be from 1 to {_MOST_CUTS:,}, not {max_cuts}.")
     classes = np.arange(len(frame)) if labels is None else np.unique(np.asarray(labels), return_inverse=True)[1]
     by_column = {name: _chains(frame[name], classes, max_cuts) for name in frame}
     chains = [chain for column in by_column.values() for chain in column]
@@ -94,8 +98,8 @@ def cut_points(values: Floats, classes: Ints, max_cuts: int = MAX_CUTS) -> Float
     least, most = np.minimum.reduceat(classes[order], firsts), np.maximum.reduceat(classes[order], firsts)
     needed = (least[:-1] != most[1:]) | (most[:-1] != least[1:]) | (least[1:] != most[1:])
     below, above = distinct[:-1][needed], distinct[1:][needed]
-    kept = np.linspace(0, len(below) - 1, min(len(below), max_cuts) + 2 * (len(below) > 2 * max_cuts))
-    kept = (kept[1:-1] if len(kept) > max_cuts else kept).round().astype(np.int64)
+    count = min(len(below), max_cuts)
+    kept = (2 * np.arange(count) + 1) * len(below) // max(2 * count, 1)
     slack = len(below) // (4 * max_cuts)
     low, high = below + (above - below) * (0.5 - _LEEWAY), below + (above - below) * (0.5 + _LEEWAY)
     return np.unique([_roundest(low[place - slack], high[place + slack]) for place in kept])

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rulcore.arrays import Bools, Ints
-from rulcore.errors import NotEnoughData
+from rulcore.errors import NotEnoughData, SettingError, suggest
 from rulcore.lad import bits
 from rulcore.lad.binarize import MAX_CUTS, BinaryTable, binarize
 from rulcore.lad.generate import FastGenerator, Found, Generator, Limits, cover_class
@@ -62,6 +62,17 @@ def learn_patterns(
             f"The largest optimality gap is {max(gaps):.0%}."
         )
     return PatternSet(classes=tuple(classes), patterns=tuple(patterns), notes=tuple(notes))
+
+
+def generator_named(name: str) -> Generator:
+    """A new "fast" or "exact" generator, with its default limits on work."""
+    if name == "fast":
+        return FastGenerator()
+    if name == "exact":
+        from rulcore.lad.exact import ExactGenerator  # OR-Tools is slow to import, and seldom asked for.
+
+        return ExactGenerator()
+    raise SettingError(f'There is no generator "{name}". {suggest(name, ["exact", "fast"])}')
 
 
 def _canonical_columns(frame: pd.DataFrame) -> pd.DataFrame:

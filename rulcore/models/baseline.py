@@ -14,6 +14,8 @@ from rulcore.models.base import Forecast, Reason
 from rulcore.survival.lifetime import Lifetime, Remaining, mode_names
 from rulcore.survival.strata import ENOUGH_FAILURES, Strata, first_seen_in_mid_life
 
+NO_READINGS = "It has no readings yet, so this rests on age alone."
+
 _BATCH = 4096  # Points at a time, which keeps the working arrays to tens of megabytes.
 _MOSTLY = 0.5  # With more of a curve than this resting on the Weibull, so does its median.
 _UNFINISHED = 0.05  # A curve that ends above this has no upper limit to its 90% interval.
