@@ -120,7 +120,7 @@ class Assets(Rows):
 class Rejected(Rows):
     """Rows of the file that are quarantined. `check_name` is a short word for the kind of fault."""
 
-    TABLE = "quarantine"
+    TABLE = "private.rejected"
     SCHEMA = pa.schema(
         {"line": pa.int64(), "unit_id": pa.string(), "check_name": pa.string(), "reason": pa.string()}
         | {"content": pa.string()}

@@ -54,7 +54,7 @@ class FleetSettings(Reading, Planning):
     )
     model: str = Field("auto", description="The model to train, or `auto` to choose by cross-validation.")
     models: dict[str, dict[str, Any]] = Field({}, description="Each model's own options, under its name.")
-    pin: str | None = Field(None, description="A `model_id` that scores the fleet whatever is trained later.")
+    pin: Names = Field((), description="A `model_id` that scores whatever is trained later; one for each component.")
     seed: int = Field(0, ge=0, lt=2**32, description="The same data and seed give the same estimates.")
     horizon: Period | None = Field(
         None, description="`p_fail` is the chance of failing within this. Default: about a fifth of a typical life."

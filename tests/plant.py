@@ -1,0 +1,67 @@
+"""A workspace as a user handles it: through files, the `rul` command and SQL."""
+
+import io
+import os
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from itertools import count
+from textwrap import dedent
+
+import pandas as pd
+
+from flows.cli import main
+from warehouse.publish import open_published
+from warehouse.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Result:
+    code: int
+    out: str
+    err: str
+
+
+class Plant:
+    def __init__(self, root):
+        root.mkdir(parents=True, exist_ok=True)
+        self.root = root
+        self.workspace = Workspace.at(root)
+        self._ticks = count(1_700_000_000)
+
+    def write(self, name, content):
+        """Save text, bytes or a frame (as CSV). Each file is newer than the one before."""
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        path.write_bytes(content if isinstance(content, bytes) else dedent(content).lstrip("\n").encode())
+        tick = next(self._ticks)
+        os.utime(path, (tick, tick))
+        return path
+
+    def configure(self, text, fleet="pumps"):
+        """Write rul.toml with one fleet."""
+        self.write("rul.toml", f"[fleets.{fleet}]\n{dedent(text)}\n")
+
+    def rul(self, *words, expect=0):
+        """Run a command in this process, and hold it to an exit code."""
+        out, err = io.StringIO(), io.StringIO()
+        with redirect_stdout(out), redirect_stderr(err):
+            try:
+                code = main([*map(str, words), "-w", str(self.root)])
+            except SystemExit as stop:
+                code = stop.code
+        assert code == expect, f"exit {code}\n{out.getvalue()}{err.getvalue()}"
+        return Result(code, out.getvalue(), err.getvalue())
+
+    def rows(self, query, *parameters):
+        with open_published(self.workspace) as connection:
+            return connection.execute(query, parameters).fetchall()
+
+    def frame(self, query, *parameters):
+        with open_published(self.workspace) as connection:
+            return connection.execute(query, parameters).df()
+
+    def value(self, query, *parameters):
+        [(value,)] = self.rows(query, *parameters)
+        return value

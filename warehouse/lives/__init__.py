@@ -1,0 +1,1 @@
+"""Lives and ages, derived from the readings and events as they are stored."""

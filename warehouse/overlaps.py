@@ -1,0 +1,66 @@
+"""Where a fleet's files overlap: counting repeated rows, and telling apart different units that share an id."""
+
+from warehouse.readings import KEY, StoredReadings
+from warehouse.signals import readings_table, stored_signals
+from warehouse.store import Store
+
+HISTORY_PREFIX = "run_to_failure/"
+
+
+def separate_namesakes(store: Store, fleet: str) -> None:
+    """Prefix the ids in run-to-failure files, if running units have the same ids and other values at the same ages.
+
+    Training and test files are often both numbered from 1. With no dates, their rows would otherwise be merged.
+    """
+    slots = ", ".join(["0", *(signal.slot for signal in stored_signals(store, fleet))])
+    roles = store.value("SELECT count(DISTINCT ends_in_failure) FROM private.in_use WHERE fleet = ?", fleet)
+    namesakes = roles == 2 and store.value(
+        f"""WITH undated AS NOT MATERIALIZED (
+            SELECT * FROM {readings_table(fleet)} JOIN private.in_use USING (file_id) WHERE observed_at IS NULL),
+        shared AS (SELECT unit_id FROM undated GROUP BY ALL HAVING count(DISTINCT ends_in_failure) = 2)
+        SELECT avg((versions > 1)::INTEGER) > 0.5 FROM (
+            SELECT count(DISTINCT hash({slots})) AS versions FROM undated SEMI JOIN shared USING (unit_id)
+            GROUP BY unit_id, meter HAVING count(DISTINCT ends_in_failure) = 2)"""
+    )
+    prefix = HISTORY_PREFIX if namesakes else ""
+    store.rows(
+        "UPDATE private.versions SET prefix = ?, checked = false WHERE fleet = ? AND ends_in_failure AND prefix <> ?",
+        *(prefix, fleet, prefix),
+    )
+
+
+def count_rows(store: Store, fleet: str) -> None:
+    """Bring each file's counts of duplicate and quarantined rows up to date.
+
+    A row is a duplicate if earlier rows of the same moment gave every signal that it gives.
+    """
+    readings = StoredReadings(store, fleet)
+    firsts = ", ".join(["min(rank)", *(f"min(rank) FILTER ({s.slot} IS NOT NULL)" for s in readings.signals)])
+    repeated_readings = "SELECT NULL::BIGINT AS file_id WHERE false"
+    if readings.overlapping:
+        repeated_readings = f"""
+            WITH shared AS (SELECT hash({KEY}) AS moment FROM ({readings.accepted()}) GROUP BY ALL HAVING count(*) > 1),
+            rivals AS NOT MATERIALIZED (
+                SELECT * FROM (SELECT *, hash({KEY}) AS moment FROM ({readings.accepted()}))
+                SEMI JOIN shared USING (moment)),
+            firsts AS (SELECT moment, unnest(list_distinct([{firsts}])) AS rank FROM rivals GROUP BY moment)
+            SELECT file_id FROM rivals ANTI JOIN firsts USING (moment, rank)"""
+    with store.transaction():
+        store.rows("UPDATE private.versions SET rows_duplicate = 0 WHERE fleet = ? AND rows_duplicate > 0", fleet)
+        store.rows(
+            f"""UPDATE private.versions v SET rows_duplicate = d.n FROM (
+                SELECT file_id, count(*) AS n FROM (({repeated_readings}) UNION ALL (
+                    SELECT file_id FROM private.events JOIN private.in_use USING (fleet, file_id) WHERE fleet = ?
+                    QUALIFY row_number() OVER (
+                        PARTITION BY unit_id, event, occurred_at, meter, ended_at, end_meter, failure_mode, component
+                        ORDER BY rank + line) > 1)) GROUP BY ALL) d
+            WHERE d.file_id = v.file_id""",
+            fleet,
+        )
+        store.rows(
+            """UPDATE private.versions v SET rows_quarantined = q.n FROM (
+                SELECT file_id, count(quarantine.file_id) AS n FROM private.in_use LEFT JOIN quarantine USING (file_id)
+                WHERE in_use.fleet = ? GROUP BY ALL) q
+            WHERE q.file_id = v.file_id AND q.n <> v.rows_quarantined""",
+            fleet,
+        )

@@ -1,0 +1,5 @@
+"""Tables of quality."""
+
+from warehouse.tables.declare import Table
+
+TABLES: tuple[Table, ...] = ()

@@ -1,0 +1,5 @@
+"""Tables of vibration."""
+
+from warehouse.tables.declare import Table
+
+TABLES: tuple[Table, ...] = ()
