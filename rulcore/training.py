@@ -1,46 +1,29 @@
-"""From a fleet to the predictor that scores it."""
+"""From a fleet to the predictor that scores it: try the models that apply, choose one, refit it and calibrate it."""
 
-import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
-from rulcore.errors import DataError
-from rulcore.fleet import Fleet, Points
+from rulcore.calibration import LEAST_FAILURES, Calibration
+from rulcore.degradation.limits import crossings_as_failures
+from rulcore.errors import NotEnoughData
+from rulcore.evaluation.cross_validation import Mapper, Options, Trial, cross_validate, describe_failure
+from rulcore.evaluation.held_out import HeldOut
+from rulcore.evaluation.selection import (
+    LEAST_FAILED_UNITS,
+    AutoOptions,
+    auto_options,
+    candidates,
+    failed_units,
+    prefer,
+)
+from rulcore.fleet import Fleet
 from rulcore.models import model_class
-from rulcore.models.base import Forecast, Model, Reason
+from rulcore.predictor import Predictor
 
-FORMAT_VERSION = 1
+__all__ = ["Candidate", "Mapper", "Predictor", "Training", "check_options", "train"]
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""Like the built-in `map`, but free to run the calls in other processes."""
-
-
-@dataclass(frozen=True)
-class Predictor:
-    """A fitted model, ready to score and to be stored."""
-
-    model: Model
-    n_failures: int
-
-    def predict(self, fleet: Fleet, points: Points) -> Forecast:
-        return self.model.predict(fleet, points)
-
-    def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:
-        return self.model.explain(fleet, points)
-
-    def to_json(self) -> str:
-        state = json.loads(self.model.model_dump_json())
-        return json.dumps(
-            {"format": FORMAT_VERSION, "model": self.model.name, "n_failures": self.n_failures, "state": state}
-        )
-
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        stored = json.loads(text)
-        if stored["format"] > FORMAT_VERSION:
-            raise DataError(f"This model is in format {stored['format']}, from a newer rulcore. Upgrade rulcore.")
-        return cls(model_class(stored["model"]).model_validate(stored["state"]), stored["n_failures"])
+_FLEET_FAILURES = 8  # With a limit and fewer failures than this, models are chosen by backtests on each unit's past.
 
 
 @dataclass(frozen=True)
@@ -54,21 +37,121 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Training:
-    """The champion, every candidate (the champion among them), and why it was chosen."""
+    """The champion, every candidate (the champion among them), and why it was chosen.
+
+    Attributes:
+        held_out: The champion's estimates for units that it had not seen, where there were failures enough.
+    """
 
     champion: Predictor
     candidates: tuple[Candidate, ...]
     reason: str
+    held_out: HeldOut | None = None
+
+
+def check_options(name: str, options: Mapping[str, Any]) -> None:
+    """Raise a `SettingError` if there is no such model, or if it cannot take these options."""
+    if name == "auto":
+        auto_options({name: options})
+    else:
+        model_class(name).parse_options(dict(options))
 
 
 def train(
-    fleet: Fleet,
-    model: str = "lad-km",
-    options: Mapping[str, Mapping[str, Any]] | None = None,
-    *,
-    seed: int = 0,
-    mapper: Mapper = map,
+    fleet: Fleet, model: str = "auto", options: Options | None = None, *, seed: int = 0, mapper: Mapper = map
 ) -> Training:
-    """Fit the named model. `options` holds each model's own options under its name."""
-    fitted = model_class(model).fit(fleet, seed=seed, **(options or {}).get(model, {}))
-    return Training(Predictor(fitted, fleet.n_failures), (Candidate(model),), "It was asked for by name.")
+    """Fit the named model, or with "auto" the one that does best on held-out units.
+
+    `options` holds each model's own options under its name. `mapper` runs one job for each model and fold.
+    Raises `NotEnoughData`, with what to supply, where nothing can be fitted.
+    """
+    options = options or {}
+    for name in {model, *options}:
+        check_options(name, options.get(name, {}))
+    run = _Run(fleet, crossings_as_failures(fleet), options, auto_options(options), seed, mapper)
+    return run.auto() if model == "auto" else run.named(model, "It was asked for by name.")
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One training. In `evidence`, a life that crossed a limit has failed there."""
+
+    fleet: Fleet
+    evidence: Fleet
+    options: Options
+    settings: AutoOptions
+    seed: int
+    mapper: Mapper
+
+    def auto(self) -> Training:
+        failures, comparable = self.evidence.n_failures, failed_units(self.evidence) >= LEAST_FAILED_UNITS
+        if self.fleet.thresholds and (failures < _FLEET_FAILURES or not comparable):
+            try:
+                return self._by_backtests()
+            except NotEnoughData:
+                if not failures:
+                    raise
+        if not failures:
+            raise NotEnoughData(
+                "The fleet has no failure on record and no limit on a signal. Supply failures in an events file or a "
+                'run_to_failure source, or set a limit, such as threshold = { signal = "crack_mm", above = 30 }.'
+            )
+        if comparable:
+            return self._by_comparison()
+        return self.named("km", f"Models cannot be compared until {LEAST_FAILED_UNITS} units have failed.")
+
+    def named(self, name: str, reason: str) -> Training:
+        fitted = self._fit(name, None)
+        trial = self._try([name])[name] if failed_units(self.evidence) >= LEAST_FAILED_UNITS else None
+        if isinstance(trial, Trial):
+            champion = Predictor(fitted.model, fitted.n_failures, self._calibration(name, trial))
+            return Training(champion, (_candidate(name, trial),), reason, trial.judge.held)
+        untried = f" It could not be tried on held-out units. {trial}" if trial else ""
+        return Training(fitted, (Candidate(name),), reason + untried)
+
+    def _by_comparison(self) -> Training:
+        results = self._try(candidates(self.evidence, self.settings))
+        while trials := {name: trial for name, trial in results.items() if isinstance(trial, Trial)}:
+            name, reason = prefer(trials)
+            try:
+                champion = self._fit(name, trials[name])
+            except Exception as error:
+                results[name] = describe_failure(name, error)
+                continue
+            tried = tuple(_candidate(*result) for result in results.items())
+            return Training(champion, tried, reason, trials[name].judge.held)
+        return self.named("km", "No model could be tried on held-out units.")
+
+    def _by_backtests(self) -> Training:
+        from rulcore.degradation.choice import choose  # Its models bring slow libraries that most fleets never need.
+
+        choice = choose(self.fleet, self.options, seed=self.seed, mapper=self.mapper)
+        tried = {choice.model.name: Candidate(choice.model.name)}
+        tried |= {name: Candidate(name, scores) for name, scores in choice.scores.items()}
+        tried |= {name: Candidate(name, error=error) for name, error in choice.errors.items()}
+        return Training(Predictor(choice.model, self.evidence.n_failures), tuple(tried.values()), choice.reason)
+
+    def _try(self, names: list[str]) -> dict[str, Trial | str]:
+        folds, calibrate = self.settings.folds, self.settings.calibrate
+        return cross_validate(
+            self.evidence, names, self.options, folds=folds, calibrate=calibrate, seed=self.seed, mapper=self.mapper
+        )
+
+    def _fit(self, name: str, trial: Trial | None) -> Predictor:
+        kind = model_class(name)
+        fleet = self.evidence if kind.needs.failures else self.fleet
+        model = kind.fit(fleet, seed=self.seed, **self.options.get(name, {}))
+        return Predictor(model, self.evidence.n_failures, self._calibration(name, trial))
+
+    def _calibration(self, name: str, trial: Trial | None) -> Calibration | None:
+        """A model that needs no failures has its own account of uncertainty, which stands until there are enough."""
+        failures = self.evidence.n_failures
+        if not self.settings.calibrate or not (
+            model_class(name).needs.failures or (trial and failures >= LEAST_FAILURES)
+        ):
+            return None
+        return trial.calibration if trial else Calibration(failures=failures)
+
+
+def _candidate(name: str, result: Trial | str) -> Candidate:
+    return Candidate(name, error=result) if isinstance(result, str) else Candidate(name, result.judge.summary())

@@ -1,0 +1,105 @@
+"""Scores of held-out curves where some lives are censored.
+
+A moment whose outcome is hidden hands its weight to those whose outcome was seen: each of those counts for one over
+the chance of having stayed under observation so long (Graf et al. 1999).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rulcore.arrays import Bools, Floats
+from rulcore.evaluation import metrics
+from rulcore.evaluation.held_out import HeldOut
+from rulcore.survival.kaplan_meier import KaplanMeier, kaplan_meier
+
+_TIMES = 40
+_LEAST_WATCH = 0.05  # No moment counts for more than 20, lest one late failure decide a score.
+_PAIRED_ROWS = 2500
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Scores one set of held-out curves, all of which hold an estimate.
+
+    Attributes:
+        horizon: The Brier score looks this far ahead.
+        cap: Estimates, truths and interval ends are cut here for the errors and the width. It may be infinite.
+    """
+
+    held: HeldOut
+    horizon: float
+    cap: float
+
+    def summary(self) -> dict[str, float]:
+        """The scores that are kept with every trained model."""
+        estimate, truth = self.held.curves.mean(self.cap), self.held.remaining.clip(max=self.cap)
+        weight = self.known(np.full((len(truth), 1), self.cap))[:, 0] * self.held.weight
+        low, high = self.interval.clip(max=self.cap).T
+        return {
+            "rmse": metrics.rmse(estimate, truth, weight),
+            "mae": metrics.mae(estimate, truth, weight),
+            "bias": metrics.bias(estimate, truth, weight),
+            "coverage": self.coverage(),
+            "width": metrics.weighted_mean(high - low, self.held.weight),
+            "brier": metrics.weighted_mean(self.brier, self.held.weight),
+            "concordance": self.concordance(),
+        }
+
+    @cached_property
+    def interval(self) -> Floats:
+        """The 5% and 95% points, (moments, 2). One that a curve never reaches is its last knot."""
+        ends = self.held.curves.quantile([0.05, 0.95])
+        return np.where(np.isnan(ends), self.held.curves.ahead[:, -1:], ends)
+
+    @cached_property
+    def brier(self) -> Floats:
+        """Each moment's Brier score, averaged from now to the horizon. It is a proper score; lower is better."""
+        times = self.horizon * (np.arange(_TIMES) + 0.5) / _TIMES
+        alive = ~self.held.failed[:, None] | (self.held.remaining[:, None] > times)
+        return (self.known(times[None]) * (self.held.curves.at(times) - alive) ** 2).mean(axis=1)
+
+    def coverage(self, rows: Bools | slice = slice(None)) -> float:
+        """The share of the chosen moments whose true remaining life lay within the 90% interval."""
+        held, (low, high) = self.held, self.interval.T
+        high = np.where(held.curves.survival[:, -1] > 0.05, np.inf, high)
+        weight = self.known(np.column_stack([low, high])) * held.weight[:, None]
+        early = metrics.weighted_mean((held.failed & (held.remaining < low * (1 - 1e-9)))[rows], weight[rows, 0])
+        late = metrics.weighted_mean((held.remaining > high * (1 + 1e-9))[rows], weight[rows, 1])
+        return 1 - early - late
+
+    def coverage_by_third(self) -> list[float]:
+        """`coverage` in each third of the mean remaining life, shortest first."""
+        third = 3 * np.argsort(np.argsort(self.held.curves.mean(), kind="stable")) // len(self.held)
+        return [self.coverage(third == k) for k in range(3)]
+
+    def concordance(self) -> float:
+        """Harrell's C: of the pairs of moments in which one is known to have failed sooner, the share so ranked."""
+        held = self.held.take(slice(None, None, len(self.held) // _PAIRED_ROWS + 1))
+        estimate = held.curves.mean()
+        sooner = (held.remaining[:, None] < held.remaining) | (
+            (held.remaining[:, None] == held.remaining) & ~held.failed
+        )
+        pairs = (sooner & held.failed[:, None]) * held.weight[:, None] * held.weight
+        agree = (np.sign(estimate - estimate[:, None]) + 1) / 2
+        return float((pairs * agree).sum() / pairs.sum()) if pairs.any() else np.nan
+
+    def unit_brier(self) -> pd.Series:
+        """The summed Brier score of each unit, which is the independent observation when models are compared."""
+        return pd.Series(self.brier * self.held.weight).groupby(self.held.unit).sum()
+
+    def known(self, ahead: Floats) -> Floats:
+        """The weight of each moment's state at each of `ahead`, which broadcasts to (moments, m); 0 if it is hidden."""
+        age, remaining = self.held.points.age[:, None], self.held.remaining[:, None]
+        seen = self.held.failed[:, None] | (remaining >= ahead)
+        # Just before: a life that fails at an age at which others are withdrawn was still under observation.
+        until = (age + np.minimum(ahead, remaining)) * (1 - 1e-12)
+        return seen / (self._watch.at(until) / self._watch.at(age).clip(1e-300)).clip(_LEAST_WATCH, 1)
+
+    @cached_property
+    def _watch(self) -> KaplanMeier:
+        """The chance of staying under observation up to each age."""
+        first = self.held.take(np.unique(self.held.points.life_id, return_index=True)[1])
+        return kaplan_meier(first.points.age + first.remaining, ~first.failed, first.points.age, first.weight).bridged()

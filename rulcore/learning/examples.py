@@ -1,0 +1,73 @@
+"""The moments that a model learns from, and what is known of the remaining life at each."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from rulcore.arrays import Bools, Floats, Ints
+from rulcore.fleet import Fleet, Points
+from rulcore.history.trends import History, Trends
+from rulcore.survival.kaplan_meier import kaplan_meier
+
+_HORIZON_SHARE = 0.6  # With no cap, look this share of a typical life ahead. Signals seldom see further.
+_LEAST_HORIZON = 0.25  # A smaller cap would leave the curves of most units to age alone.
+
+
+def typical_life(fleet: Fleet) -> float:
+    """The Kaplan-Meier mean life, up to the greatest age seen."""
+    curve = kaplan_meier(fleet.lives["age"], fleet.failed, fleet.lives["entry_age"]).bridged()
+    return float(np.diff(curve.age, prepend=0, append=curve.oldest) @ np.append(1.0, curve.survival)) or 1.0
+
+
+def horizon(fleet: Fleet) -> float:
+    """How far ahead estimates are learned and judged: `rul_cap` where that is in reason, else from the lives."""
+    typical = typical_life(fleet)
+    wanted = _HORIZON_SHARE * typical if fleet.rul_cap is None else max(fleet.rul_cap, _LEAST_HORIZON * typical)
+    return min(wanted, max(float(fleet.lives["age"].max()), typical))
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What followed some moments, which are sorted by life and then by age.
+
+    Attributes:
+        remaining: The age from the moment to its life's end.
+        failed: Whether that end was a failure.
+        weight: How much of the fleet's running time the moment stands for. It may be 0.
+    """
+
+    life: Ints
+    age: Floats
+    remaining: Floats
+    failed: Bools
+    weight: Floats
+
+    def __len__(self) -> int:
+        return len(self.life)
+
+    @property
+    def last(self) -> Ints:
+        """For each moment, the position of its life's last moment."""
+        return np.searchsorted(self.life, self.life, "right") - 1
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """The chosen moments."""
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def gather(fleet: Fleet, history: History, points: Points, weights: Floats) -> tuple[Trends, Outcomes]:
+    """The readings at the points, and each censored life's last reading with no weight.
+
+    A censored life's last reading says how near failure it had come, which is what its earlier moments lack.
+    The fleet's lives are numbered from 0, and `weights` has one value a life.
+    """
+    end = fleet.lives["age"].to_numpy()
+    censored = np.flatnonzero(~fleet.failed)
+    asked = Points(np.append(points.life_id, censored), np.append(points.age, end[censored]))
+    rows, trends = history.trends(fleet, asked)
+    sampled = (np.arange(len(asked)) < len(points))[rows >= 0]
+    distinct, first = np.unique(rows[rows >= 0], return_index=True)
+    trends, at = trends.take(first), fleet.rows.take(distinct)
+    weight = weights[at.life_id] * sampled[first]
+    return trends, Outcomes(at.life_id, trends.age, end[at.life_id] - at.age, fleet.failed[at.life_id], weight)

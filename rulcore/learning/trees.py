@@ -1,0 +1,62 @@
+"""Gradient-boosted trees, grown by scikit-learn and kept as plain arrays so that they can be stored as data."""
+
+from typing import Any, Self
+
+import numba
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+from rulcore.arrays import Array, Floats, Ints, Record
+
+
+class Trees(Record):
+    """The nodes of all trees, end to end.
+
+    Attributes:
+        roots: Where each tree starts.
+        feature: The column that each node tests, or -1 at a leaf.
+        value: The node's cut point, at or below which a row goes left; at a leaf, what the tree adds.
+        children: The left and the right child, (nodes, 2).
+    """
+
+    start: float
+    roots: Array
+    feature: Array
+    value: Array
+    children: Array
+
+    @classmethod
+    def fit(cls, table: Floats, target: Floats, weight: Floats, **settings: Any) -> Self:
+        """Least-squares boosting, with the settings of `HistGradientBoostingRegressor`."""
+        weights = None if np.ptp(weight) == 0 else weight / weight.mean()
+        return cls.of(HistGradientBoostingRegressor(early_stopping=False, **settings).fit(table, target, weights))
+
+    @classmethod
+    def of(cls, fitted: HistGradientBoostingRegressor) -> Self:
+        """The trees of a regressor. scikit-learn has no public way to them, so a test compares the predictions."""
+        trees = [predictor.nodes for (predictor,) in fitted._predictors]
+        sizes = np.array([len(tree) for tree in trees])
+        nodes, roots = np.concatenate(trees), np.cumsum(sizes) - sizes
+        children = np.column_stack([nodes["left"], nodes["right"]]) + np.repeat(roots, sizes)[:, None]
+        return cls(
+            start=float(fitted._baseline_prediction.item()),
+            roots=roots,
+            feature=np.where(nodes["is_leaf"], -1, nodes["feature_idx"]).astype(np.int32),
+            value=np.where(nodes["is_leaf"], nodes["value"], nodes["num_threshold"]),
+            children=children.astype(np.int32),
+        )
+
+    def predict(self, table: Floats) -> Floats:
+        """The sum of the trees, for a table with no missing values."""
+        return self.start + _walk(np.ascontiguousarray(table), self.roots, self.feature, self.value, self.children)
+
+
+@numba.njit(cache=True, boundscheck=True)
+def _walk(table: Floats, roots: Ints, feature: Ints, value: Floats, children: Ints) -> Floats:
+    total = np.zeros(len(table))
+    for row in range(len(table)):
+        for node in roots:
+            while feature[node] >= 0:
+                node = children[node, int(table[row, feature[node]] > value[node])]
+            total[row] += value[node]
+    return total
