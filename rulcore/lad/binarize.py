@@ -91,17 +91,19 @@ def cut_points(values: Floats, classes: Ints, max_cuts: int = MAX_CUTS) -> Float
     """
     present = np.flatnonzero(~np.isnan(values))
     order = present[np.argsort(values[present])]
-    firsts = np.flatnonzero(np.diff(values[order], prepend=np.nan) != 0)
+    distinct, firsts = np.unique(values[order], return_index=True)
     if len(firsts) < 2:
         return np.empty(0)
-    distinct = values[order[firsts]]
     least, most = np.minimum.reduceat(classes[order], firsts), np.maximum.reduceat(classes[order], firsts)
     needed = (least[:-1] != most[1:]) | (most[:-1] != least[1:]) | (least[1:] != most[1:])
     below, above = distinct[:-1][needed], distinct[1:][needed]
     count = min(len(below), max_cuts)
     kept = (2 * np.arange(count) + 1) * len(below) // max(2 * count, 1)
     slack = len(below) // (4 * max_cuts)
-    low, high = below + (above - below) * (0.5 - _LEEWAY), below + (above - below) * (0.5 + _LEEWAY)
+    half_gap = above / 2 - below / 2
+    low, high = below + half_gap * (1 - 2 * _LEEWAY), below + half_gap * (1 + 2 * _LEEWAY)
+    # Between neighbouring doubles there is no middle, and rounding must not land on the upper one.
+    low, high = np.where(high < above, [low, high], below)
     return np.unique([_roundest(low[place - slack], high[place + slack]) for place in kept])
 
 
@@ -109,7 +111,7 @@ def _roundest(low: float, high: float) -> float:
     """The number with the fewest digits from `low` to `high`."""
     if low <= 0 <= high:
         return 0.0
-    middle = low + (high - low) / 2
+    middle = low / 2 + high / 2
     return next((short for digits in range(15) if low <= (short := float(f"{middle:.{digits}e}")) <= high), low)
 
 

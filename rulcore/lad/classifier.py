@@ -28,8 +28,8 @@ class LADClassifier(ClassifierMixin, BaseEstimator):
     be missing. With more than two classes, each is set against the rest.
 
     Parameters:
-        max_degree, min_purity, min_coverage, max_patterns: As in `Limits`. By default the patterns are pure and
-            cover every row that they can.
+        max_degree, min_purity, min_coverage, min_share, max_patterns: As in `Limits`. By default the patterns are
+            pure and cover every row that they can.
         max_cuts: The most cut points, or categories, of one column.
         generator: "fast", "exact", or a `Generator`.
         random_state: The seed of the samples that guide the search on large tables.
@@ -47,6 +47,7 @@ class LADClassifier(ClassifierMixin, BaseEstimator):
         max_degree: int | None = None,
         min_purity: float = 1.0,
         min_coverage: int = 1,
+        min_share: float = 0.0,
         max_patterns: int | None = None,
         max_cuts: int = MAX_CUTS,
         generator: str | Generator = "fast",
@@ -55,6 +56,7 @@ class LADClassifier(ClassifierMixin, BaseEstimator):
         self.max_degree = max_degree
         self.min_purity = min_purity
         self.min_coverage = min_coverage
+        self.min_share = min_share
         self.max_patterns = max_patterns
         self.max_cuts = max_cuts
         self.generator = generator

@@ -1,6 +1,7 @@
 """Covering one class with patterns: the limits, the generators' interface, the fast generator and set cover."""
 
 import heapq
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,6 +33,7 @@ class Limits(Record):
     max_degree: int | None = Field(default=None, ge=1, description="The most conditions in a pattern.")
     min_purity: float = Field(default=1.0, gt=0, le=1, description="The least share of covered rows in the class.")
     min_coverage: int = Field(default=1, ge=1, description="The fewest rows that a new pattern must add.")
+    min_share: float = Field(default=0.0, ge=0, le=1, description="The same, as a share of its class's rows.")
     max_patterns: int | None = Field(default=None, ge=1, description="The most patterns for one class.")
 
 
@@ -109,6 +111,8 @@ def cover_class(
     table: BinaryTable, positive: Bits, negative: Bits, limits: Limits, generator: Generator
 ) -> list[Found]:
     """Find a pattern, set aside the positive rows it covers, and repeat; then keep those that set cover needs."""
+    least = max(limits.min_coverage, math.ceil(limits.min_share * bits.count(positive)))
+    limits = limits.model_copy(update={"min_coverage": least})
     found: list[Found] = []
     left, misses = positive.copy(), 0
     while left.any() and misses < _PATIENCE and len(found) != limits.max_patterns:

@@ -38,6 +38,7 @@ class LadCifModel(PatternModel):
         cdet: bool = Field(default=True, description="Keep only the numeric signals that CDET weighs above 0.2.")
         max_degree: int | None = Field(default=4, ge=1, description="The most conditions in a pattern.")
         min_purity: float = Field(default=0.9, gt=0, le=1, description="The least share of covered rows in the mode.")
+        min_share: float = Field(default=0.05, ge=0, le=1, description="The least share of its mode's rows to add.")
         max_patterns: int | None = Field(default=20, ge=1, description="The most patterns for one mode.")
 
     trust: Array
@@ -59,12 +60,21 @@ class LadCifModel(PatternModel):
         votes = _votes(self.rules.patterns, past)
         trust = np.where(votes[:, -1] < 1, self.trust[_agreement(votes)], 0.0)[:, None]
 
+        overdue = np.zeros(len(points), bool)
+
         def by_mode(cohort: int, chosen: Ints) -> tuple[Remaining, Floats]:
             lifetime, age = self.baseline.lifetimes[cohort], points.age[chosen]
             chances = trust[chosen] * votes[chosen, :-1] + (1 - trust[chosen]) * lifetime.mode_chances(age)
-            return lifetime.remaining(age, votes[chosen] @ mode_curves(lifetime)), chances
+            last_failures = np.append((lifetime.age[:, None] * (lifetime.failures > 0)).max(axis=0), np.inf)
+            overdue[chosen] = (age >= last_failures[votes[chosen].argmax(axis=1)]) & (age < lifetime.age[-1])
+            return lifetime.remaining(age, _mixed_curves(lifetime, votes[chosen])), chances
 
-        forecast = self.baseline.forecast(fleet, points, by_mode)
+        forecast = self.baseline.forecast(fleet, points, by_mode).flag(
+            overdue,
+            "extrapolated",
+            "It has outlived every failure of the mode that its readings point to, so other modes' lives stand in. "
+            "It may fail sooner.",
+        )
         return self._say_what_was_missing(forecast, fleet, past, moved=votes[:, -1] < 1)
 
     def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:
@@ -81,22 +91,20 @@ class LadCifModel(PatternModel):
             shown = [at for at in np.argsort(-own, kind="stable")[:_MOST_REASONS] if own[at]]
             reasons[point][:0] = [
                 Reason(f"Its recent readings are most like those of lives that ended in {name}", float(gaps[point])),
-                *(
-                    Reason(f"Seen before {self.rules.support[at].lives} such: {self.rules.sentence(at)}")
-                    for at in shown
-                ),
+                *(Reason(f"Seen in {self.rules.support[at].lives} of them: {self.rules.sentence(at)}") for at in shown),
             ]
         return reasons
 
 
-def mode_curves(lifetime: Lifetime) -> Floats:
-    """q_i − F_i of each mode on the lifetime's steps, with the lifetime's own curve in a last row.
+def _mixed_curves(lifetime: Lifetime, votes: Floats) -> Floats:
+    """Each point's mixture of the modes' q_i − F_i and the lifetime's own curve, scaled to start at 1.
 
     Lives that outlast the last failure will fail too, so q_i includes a part of them, by the modes of late failures.
     """
     incidence = lifetime.incidence()
     final = incidence[-1] + lifetime.survival[-1] * lifetime.mode_chances(lifetime.age[-1:])[0]
-    return np.vstack([(final - incidence).T, lifetime.survival])
+    start = votes @ np.append(final, 1.0)
+    return votes @ np.vstack([(final - incidence).T, lifetime.survival]) / np.where(start > 0, start, 1.0)[:, None]
 
 
 def _life_modes(fleet: Fleet, modes: tuple[str, ...], life_id: Ints) -> Ints:

@@ -70,16 +70,25 @@ class Lifetime(Record):
         """The chance of failing at each step."""
         return -np.diff(self.survival, prepend=1.0)
 
-    def at(self, age: Floats) -> Floats:
-        """The chance of outliving each age, tail included."""
-        beyond = self.weibull.cumulative_hazard(age) - self.weibull.cumulative_hazard(self.age[-1])
-        return np.append(1.0, self.survival)[self._passed(age)] * np.exp(-beyond.clip(0))
-
     def incidence(self) -> Floats:
         """The chance of having failed in each mode by each step, (ages, modes)."""
         seen = self.failures.sum(axis=1, keepdims=True)
         usual = self.failures.sum(axis=0) / seen.sum()
         return np.cumsum(self.drops[:, None] * np.where(seen > 0, self.failures / np.maximum(seen, 1), usual), axis=0)
+
+    def cumulative_hazards(self, age: Floats) -> Floats:
+        """Each mode's Nelson-Aalen cumulative hazard at each age, tail included: (ages, modes)."""
+        before = np.append(1.0, self.survival[:-1]).clip(np.finfo(float).tiny)
+        steps = np.diff(self.incidence(), axis=0, prepend=0) / before[:, None]
+        tail = (self.weibull.cumulative_hazard(age) - self.weibull.cumulative_hazard(self.age[-1])).clip(0)
+        seen = np.insert(steps.cumsum(axis=0), 0, 0.0, axis=0)[self._passed(age)]
+        return seen + tail[:, None] * self.mode_chances(self.age[-1:])
+
+    def unwatched(self, age: Floats) -> Floats:
+        """The chance that a life of each age fails at ages where, before the last failure, no life was watched."""
+        unseen, first = np.where(self.failures.any(axis=1), 0.0, self.drops), self._passed(age)
+        to_come = np.append(unseen[::-1].cumsum()[::-1], 0.0)[first]
+        return to_come / np.append(1.0, self.survival)[first].clip(np.finfo(float).tiny)
 
     def coarsened(self, steps: int) -> Self:
         """The distribution on at most `steps` steps, each at the last age of the neighbours that it joins."""
@@ -110,15 +119,17 @@ class Lifetime(Record):
         tail_ahead, tail = self._tail(age + ahead[:, -1], _TAIL_HAZARDS)
         tail_ahead = ahead[:, -1:] + np.where(left > 0, tail_ahead, 0.0)
 
-        unseen = np.where(self.failures.any(axis=1), 0.0, self.drops)
-        unseen_ahead = np.append(unseen[::-1].cumsum()[::-1], 0.0)[first]
-        assumed = left[:, 0] + unseen_ahead / np.maximum(np.append(1.0, self.survival)[first], np.finfo(float).tiny)
-        return Remaining(Curves.from_grid(np.hstack([ahead, tail_ahead]), np.hstack([chance, left * tail])), assumed)
+        curves = Curves.from_grid(np.hstack([ahead, tail_ahead]), np.hstack([chance, left * tail]))
+        return Remaining(curves, left[:, 0] + self.unwatched(age))
 
     def weibull_remaining(self, age: Floats) -> Remaining:
         """Remaining life at each age by the Weibull alone."""
-        curves = Curves.from_grid(*self._tail(age, _FINE_HAZARDS, (self.age[-1] - age).clip(0)))
-        return Remaining(curves, curves.at((self.age[-1] - age).clip(0)[:, None])[:, 0])
+        return self.judge(age, Curves.from_grid(*self._tail(age, _FINE_HAZARDS, (self.age[-1] - age).clip(0))))
+
+    def judge(self, age: Floats, curves: Curves) -> Remaining:
+        """Curves from these ages, with how much of each lies beyond this group's evidence."""
+        beyond = curves.at((self.age[-1] - age).clip(0)[:, None])[:, 0]
+        return Remaining(curves, beyond + self.unwatched(age))
 
     def mode_chances(self, age: Floats) -> Floats:
         """The chance that a life of each age ends in each mode, (ages, modes), from the incidence still to come."""
