@@ -1,27 +1,30 @@
 """Loads the files of a fleet that are new or changed, in batches, through the ledger."""
 
-import hashlib
-from collections.abc import Iterator, Sequence
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path, PurePosixPath
 
 from tasks.cluster import Cluster
-from tasks.parsing import Batch, Item, Register, identify, parse, parse_batch
+from tasks.parsing import Batch, Item, identify, parse, parse_batch
 from tasks.progress import progress
-from warehouse.archives import is_archive, is_packed, unpack
-from warehouse.fleets import asset_register
+from tasks.recipes import Recipes, recipes_of, to_be_read
+from warehouse.archives import ZipMember, is_archive, is_packed, list_members
 from warehouse.ledger import Ledger, Version
-from warehouse.readers.base import SourceFile, Unreadable
-from warehouse.settings.reading import BoundSource
+from warehouse.readers.base import Readings, Rows, SourceFile, Unreadable
+from warehouse.recordings import recorded_containers
 from warehouse.sources import Found
 
-_BATCH_BYTES, _BATCH_FILES = 16 * 2**20, 500
-# A file above this size is streamed into the store by this process, since a worker would have to hold all its rows.
+_BATCH_BYTES, _BATCH_FILES = 24 * 2**20, 500
+# A file above this size is read by this process: a table is streamed into the store, where a worker would have to hold
+# all its rows, and no two such recordings are in memory at once.
 _STREAMED_BYTES = 24 * 2**20
 # Below this much work, starting worker processes costs more than it saves.
-_CLUSTER_BYTES = 400 * 2**20
+_CLUSTER_BYTES = 160 * 2**20
 _USUAL_PACKING = 6
+# A commit has a fixed cost, so batches share one. An interruption loses this much work at most.
+_COMMIT_SECONDS, _COMMIT_BYTES = 2.0, 32 * 2**20
 
 
 def load_files(ledger: Ledger, files: Sequence[Found], cluster: Cluster, run_id: str) -> list[Version]:
@@ -29,72 +32,69 @@ def load_files(ledger: Ledger, files: Sequence[Found], cluster: Cluster, run_id:
     versions = []
     # Registers go first, because a unit's speed or bearing may come from one.
     for group in ([f for f in files if f.source.role == "assets"], [f for f in files if f.source.role != "assets"]):
-        register = {
-            str(unit): row.dropna().to_dict() for unit, row in asset_register(ledger.store, ledger.fleet).iterrows()
-        }
-        recipes = {id(source): _recipe(source) for source in {id(f.source): f.source for f in group}.values()}
-        unchanged = ledger.unchanged((found, recipes[id(found.source)]) for found in group)
-        changed = [found for found in group if (found.path, found.claim) not in unchanged]
-        if changed:
-            versions += _Load(ledger, run_id, recipes, register).run(changed, cluster)
+        recipes = recipes_of(ledger, group)
+        if changed := to_be_read(ledger, group, recipes):
+            versions += _Load(ledger, run_id, recipes).run(changed, cluster)
     return versions
 
 
-def _recipe(source: BoundSource) -> str:
-    """A digest of the settings that a source is read with. When it changes, the source's files are read again."""
-    return hashlib.sha256(source.model_dump_json(exclude={"path"}, exclude_defaults=True).encode()).hexdigest()[:16]
-
-
 class _Load:
-    def __init__(self, ledger: Ledger, run_id: str, recipes: dict[int, str], register: Register) -> None:
-        self.ledger, self.run_id, self.recipes, self.register = ledger, run_id, recipes, register
-        self.stored = ledger.stored_ids()
+    """One pass over files. What it stores is pending, and is taken up again by the next pass, until it settles."""
+
+    def __init__(self, ledger: Ledger, run_id: str, recipes: dict[int, Recipes]) -> None:
+        self.ledger, self.run_id, self.recipes = ledger, run_id, recipes
+        self.scratch = ledger.store.workspace.scratch
+        query = "SELECT path, list(file_id) FROM private.versions WHERE fleet = ? AND status = 'loaded' GROUP BY path"
+        self.stored = {path: tuple(ids) for path, ids in ledger.store.rows(query, ledger.fleet)}
         self.versions: list[Version] = []
         self.damaged: dict[tuple[str, int], Version] = {}
 
     def run(self, files: list[Found], cluster: Cluster) -> list[Version]:
-        sizes = [found.size * (_USUAL_PACKING if is_packed(found.location) else 1) for found in files]
-        batched = [
-            size for size, f in zip(sizes, files, strict=True) if size < _STREAMED_BYTES or is_archive(f.location)
-        ]
-        mapper = cluster.mapper(heavy=sum(batched) > _CLUSTER_BYTES)
-        plain = not any(is_archive(found.location) for found in files)
-        with progress(f"{self.ledger.fleet}: reading files", len(files) if plain else None) as advance:
-            for pieces in mapper(parse_batch, self._batches(files)):
-                added = self.ledger.add(pieces, self.run_id)
-                self.versions += added
-                advance(len(added))
-        # Part of an archive could end a run to failure too early, so a damaged one gives nothing.
+        mapper = cluster.mapper(heavy=sum(map(_work_for_workers, files)) > _CLUSTER_BYTES)
+        archives = any(is_archive(found.location) for found in files)
+        # How many files an archive holds is not known until it has been read.
+        with progress(f"{self.ledger.fleet}: reading files", None if archives else len(files)) as self.advance:
+            for pieces in _gathered(mapper(parse_batch, self._batches(files))):
+                self._store(pieces)
+        return self._settle(files)
+
+    def _store(self, pieces: Iterable[Rows | Version]) -> None:
+        added = self.ledger.add(pieces, self.run_id)
+        self.versions += added
+        self.advance(len(added))
+
+    def _settle(self, files: list[Found]) -> list[Version]:
+        # Part of an archive could end a run to failure too early, so one that breaks off gives nothing.
         sound = [version for version in self.versions if (version.container, version.claim) not in self.damaged]
         arrivals = sound + self.ledger.add(self.damaged.values(), self.run_id)
         on_disk = {(found.path, found.claim): found for found in files}
-        origins = [on_disk[version.container, version.claim] for version in arrivals]
-        self.ledger.settle(
-            [
-                # No recipe is recorded for a file that could not be opened, so that it is tried again.
-                (version, found, self.recipes[id(found.source)] if version.digest else "")
-                for version, found in zip(arrivals, origins, strict=True)
-            ]
-        )
+        # A file that was not loaded may be a recording that other settings would let in.
+        analysed = recorded_containers(self.ledger.store, self.ledger.fleet)
+        analysed |= {version.container for version in arrivals if version.status != "loaded"}
+        settled = []
+        for version in arrivals:
+            found = on_disk[version.container, version.claim]
+            recipes = self.recipes[id(found.source)]
+            recipe = recipes.waveforms if version.container in analysed else recipes.tables
+            # No recipe is recorded for a file that could not be opened, so that it is tried again.
+            settled.append((version, found, recipe if version.digest else ""))
+        self.ledger.settle(settled)
         return arrivals
 
     def _batches(self, files: list[Found]) -> Iterator[Batch]:
-        for _, group in groupby(sorted(files, key=lambda found: found.source.path), key=lambda found: id(found.source)):
-            same_source = list(group)
-            source = same_source[0].source
-            empty = Batch((), source, self.recipes[id(source)], self.stored, self.register)
+        by_source = defaultdict(list)
+        for found in files:
+            by_source[id(found.source)].append(found)
+        for key, group in by_source.items():
+            empty = Batch((), group[0].source, self.recipes[key].everything, self.recipes[key].register)
             items, size = [], 0
-            for item in (item for found in same_source for item in self._items(found)):
-                weight = (
-                    item.size
-                    if item.file.path != item.container or not isinstance(item.file.content, bytes)
-                    else item.file.size
-                )
-                spooled = isinstance(item.file.content, Path) and item.file.content.is_relative_to(
-                    self.ledger.store.workspace.scratch
-                )
-                if weight > _STREAMED_BYTES or spooled:
-                    self.versions += self.ledger.add(parse(replace(empty, items=(item,))), self.run_id)
+            for found, item in ((found, item) for found in group for item in self._items(found, empty)):
+                content = None if isinstance(item.file, ZipMember) else item.file.content
+                weight = len(content) if isinstance(content, bytes) else item.size
+                # A spooled member lasts only until the next is unpacked, so no worker could be left to read it.
+                spooled = isinstance(content, Path) and content is not found.location
+                if spooled or weight > _STREAMED_BYTES:
+                    self._store(parse(replace(empty, items=(item,))))
                     continue
                 items.append(item)
                 size += weight
@@ -104,27 +104,55 @@ class _Load:
             if items:
                 yield replace(empty, items=tuple(items))
 
-    def _items(self, found: Found) -> Iterator[Item]:
+    def _items(self, found: Found, batch: Batch) -> Iterator[Item]:
         """The plain files in a file on disk. An archive's own version, or its damage, is recorded on the way."""
         file = SourceFile(found.path, PurePosixPath(found.location.absolute().as_posix()), found.location)
-        whole = Item(file, found.path, found.claim, found.size)
+        whole = Item(file, found.path, found.claim, found.size, self.stored.get(found.path, ()))
         if not is_packed(file.name):
             yield whole
             return
         members = 0
         try:
-            for member in unpack(file, self.ledger.store.workspace.scratch):
+            for member in list_members(file, self.scratch):
                 members += 1
-                yield Item(member, found.path, found.claim, found.size if member.path == found.path else member.size)
+                size = found.size if member.path == found.path else member.size
+                yield Item(member, found.path, found.claim, size, self.stored.get(member.path, ()))
             if not members:
                 raise Unreadable("The archive holds no files. Pack it again.")
-        except (Unreadable, OSError) as error:
-            version = identify(whole, found.source, self.recipes[id(found.source)])
-            reason = version.reason or str(error)
-            self.damaged[found.path, found.claim] = replace(version, status="quarantined", reason=reason)
+        except Unreadable as error:
+            self.damaged[found.path, found.claim] = _refused(whole, batch, str(error))
+        except OSError as error:
+            reason = f"It could not be unpacked: {error.strerror}. It is tried again at every run."
+            self.damaged[found.path, found.claim] = replace(_refused(whole, batch, reason), digest="")
         else:
             if is_archive(file.name):
-                version = identify(whole, found.source, self.recipes[id(found.source)])
-                self.versions += self.ledger.add(
-                    [replace(version, notes=f"An archive of {members:,} files.")], self.run_id
-                )
+                self._store([replace(identify(whole, batch)[1], notes=f"An archive of {members:,} files.")])
+
+
+def _work_for_workers(found: Found) -> int:
+    """About how many bytes of a file would go to workers."""
+    size = found.size * (_USUAL_PACKING if is_packed(found.location) else 1)
+    return size if size <= _STREAMED_BYTES or is_archive(found.location) else 0
+
+
+def _refused(archive: Item, batch: Batch, reason: str) -> Version:
+    version = identify(archive, batch)[1]
+    return replace(version, status="quarantined", reason=version.reason or reason)
+
+
+def _gathered(results: Iterable[list[Rows | Version]]) -> Iterator[list[Rows | Version]]:
+    """Whole batches' results, joined into what one commit should take."""
+    pieces: list[Rows | Version] = []
+    size, due = 0, time.monotonic() + _COMMIT_SECONDS
+    for result in results:
+        pieces += result
+        size += sum(piece.rows.nbytes + _signal_bytes(piece) for piece in result if isinstance(piece, Rows))
+        if size >= _COMMIT_BYTES or time.monotonic() >= due:
+            yield pieces
+            pieces, size, due = [], 0, time.monotonic() + _COMMIT_SECONDS
+    if pieces:
+        yield pieces
+
+
+def _signal_bytes(part: Rows) -> int:
+    return part.signals.nbytes if isinstance(part, Readings) else 0

@@ -1,42 +1,54 @@
 """Turns a batch of files into rows. It runs on Dask workers, so it imports nothing of Prefect."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from rulcore.errors import RulError
-from tasks.features import extract
+from tasks.machinery import Register
+from warehouse.archives import ZipMember
 from warehouse.ledger import Version, version_id
 from warehouse.readers import read_file
-from warehouse.readers.base import Events, Ignored, Note, Readings, Rejected, Rows, SourceFile
+from warehouse.readers.base import Events, Ignored, Note, Readings, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.snapshot import Snapshot
 from warehouse.settings.reading import BoundSource
 from warehouse.settings.values import SECONDS
 
-Register = Mapping[str, Mapping[str, float | str]]
+log = logging.getLogger(__name__)
+
+_HELD_BYTES = 8 * 2**20
+"""A file up to this size is read once, for both its digest and its rows, which then cannot disagree."""
+_WAITING_SAMPLES = 2**21
+"""Snapshots wait to be analysed together until they hold this many samples."""
+_AGAIN = "It is tried again at every run."
 
 
 @dataclass(frozen=True)
 class Item:
-    """A plain file to read, and the file on disk that it came from: the `container`, with its claim and size."""
+    """A plain file to read, and the file on disk that it came from: the `container`, with its claim and size.
 
-    file: SourceFile
+    Attributes:
+        stored: The ids of its versions that the ledger has already. Those are not parsed again.
+    """
+
+    file: SourceFile | ZipMember
     container: str
     claim: int
     size: int
+    stored: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Files of one source. Versions among `stored` are in the ledger already, and are not parsed again."""
+    """Files of one source. `recipe` stands for all the settings and register values that they are read with."""
 
     items: tuple[Item, ...]
     source: BoundSource
     recipe: str
-    stored: frozenset[int]
     register: Register
 
 
@@ -45,43 +57,80 @@ def parse_batch(batch: Batch) -> list[Rows | Version]:
 
 
 def parse(batch: Batch) -> Iterator[Rows | Version]:
-    """The rows of each file, with a `file_id` column, and its version, which says how reading it went."""
-    snapshots: list[tuple[int, Snapshot]] = []
+    """The rows of each file, with a `file_id` column, and after them its version, which says how reading it went."""
+    waiting: list[tuple[Version, list[Snapshot]]] = []
+    samples = 0
     for item in batch.items:
-        version = identify(item, batch.source, batch.recipe)
-        if version.status != "loaded":
-            yield version
-        elif version.file_id in batch.stored:
-            yield replace(version, stored=True)
-        else:
-            own: list[Snapshot] = []
+        file, version = identify(item, batch)
+        snapshots: list[Snapshot] = []
+        if file and version.file_id in item.stored:
+            version = replace(version, stored=True)
+        elif file:
             try:
-                yield from _read(item.file, version, batch.source, own)
-            except Ignored as error:
-                yield replace(version, status="ignored", reason=str(error))
-            except RulError as error:
-                yield replace(version, status="quarantined", reason=str(error))
-            else:
-                snapshots += [(version.file_id, snapshot) for snapshot in own]
-    for part in extract(snapshots, batch.source, batch.register):
-        yield _in_fleet_unit(part, batch.source)
+                version = yield from _read(file, version, batch.source, snapshots)
+            except Exception as error:
+                version = _failed(version, error)
+        if not snapshots or version.status != "loaded":
+            yield version
+            continue
+        waiting.append((version, snapshots))
+        samples += sum(snapshot.samples.size for snapshot in snapshots)
+        if samples >= _WAITING_SAMPLES:
+            yield from _analyse(waiting, batch)
+            waiting, samples = [], 0
+    if waiting:
+        yield from _analyse(waiting, batch)
 
 
-def identify(item: Item, source: BoundSource, recipe: str) -> Version:
-    """The version that a file's content makes, before anything is parsed."""
+def identify(item: Item, batch: Batch) -> tuple[SourceFile | None, Version]:
+    """A file, unless it cannot be opened, and the version that its content makes before anything is parsed."""
+    file, digest, fault = None, "", None
     try:
-        with item.file.open() as stream:
-            digest, fault = hashlib.file_digest(stream, "sha256").hexdigest(), None  # type: ignore[arg-type]
+        file = item.file.fetch() if isinstance(item.file, ZipMember) else item.file
+        if isinstance(file.content, bytes) or file.size <= _HELD_BYTES:
+            file = SourceFile(file.path, file.name, file.read())
+            digest = hashlib.sha256(file.read()).hexdigest()
+        else:
+            with file.open() as stream:
+                digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
     except OSError as error:
-        digest, fault = "", f"It cannot be opened: {error.strerror}. It is tried again at every run."
-    file_id = version_id(source.fleet, item.file.path, item.claim, digest, recipe)
+        file, fault = None, f"It cannot be opened: {error.strerror}. {_AGAIN}"
+    except Unreadable as error:
+        fault = str(error)
+    file_id = version_id(batch.source.fleet, item.file.path, item.claim, digest, batch.recipe)
     status = "quarantined" if fault else "loaded"
-    return Version(file_id, item.file.path, item.container, item.claim, item.size, digest, status, fault)
+    return file, Version(file_id, item.file.path, item.container, item.claim, item.size, digest, status, fault)
+
+
+def _failed(version: Version, error: Exception) -> Version:
+    """The version of a file that raised an error. A fault of ours or of the moment, too, stops no other file."""
+    blank = Version(version.file_id, version.path, version.container, version.claim, version.size, version.digest)
+    if isinstance(error, Ignored | RulError):
+        return replace(blank, status="ignored" if isinstance(error, Ignored) else "quarantined", reason=str(error))
+    log.debug("Reading %s failed", version.path, exc_info=error)
+    reason = f"Reading it failed unexpectedly ({type(error).__name__}: {str(error)[:200]}). {_AGAIN}"
+    return replace(blank, status="quarantined", reason=reason, digest="")
+
+
+def _analyse(waiting: list[tuple[Version, list[Snapshot]]], batch: Batch) -> list[Rows | Version]:
+    """The features of files' snapshots, and their versions. If that fails, each half is tried by itself."""
+    # Imported here because a fleet of tables has no use for the compiled code, which takes a second to load.
+    from tasks.features import extract
+
+    snapshots = [(version.file_id, snapshot) for version, own in waiting for snapshot in own]
+    try:
+        parts = [_in_fleet_unit(part, batch.source) for part in extract(snapshots, batch.source, batch.register)]
+    except Exception as error:
+        if len(waiting) == 1:
+            return [_failed(waiting[0][0], error)]
+        return _analyse(waiting[: len(waiting) // 2], batch) + _analyse(waiting[len(waiting) // 2 :], batch)
+    return [*parts, *(version for version, _ in waiting)]
 
 
 def _read(
     file: SourceFile, version: Version, source: BoundSource, snapshots: list[Snapshot]
-) -> Iterator[Rows | Version]:
+) -> Generator[Rows, None, Version]:
+    """Yield a file's rows, put its snapshots into `snapshots`, and return its version."""
     notes: dict[str, None] = {}
     rows = rejected = missing = 0
     age_unit, ends_in_failure, first_fault = None, source.role == "run_to_failure", None
@@ -107,12 +156,16 @@ def _read(
         yield _in_fleet_unit(replace(part, rows=part.rows.append_column("file_id", ids)), source)
     if rows == rejected:
         reason = f"No row of it could be read. The first fault, {first_fault}" if rows else "It has no rows of data."
-        yield replace(version, status="quarantined", reason=reason)
-    else:
-        counts = {"rows_read": rows, "rows_quarantined": rejected, "missing_values": missing}
-        yield replace(
-            version, notes="\n".join(notes) or None, age_unit=age_unit, ends_in_failure=ends_in_failure, **counts
-        )
+        return replace(version, status="quarantined", reason=reason)
+    return replace(
+        version,
+        notes="\n".join(notes) or None,
+        rows_read=rows,
+        rows_quarantined=rejected,
+        missing_values=missing,
+        age_unit=age_unit,
+        ends_in_failure=ends_in_failure,
+    )
 
 
 def _in_fleet_unit(part: Rows, source: BoundSource) -> Rows:

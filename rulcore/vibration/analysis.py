@@ -11,13 +11,13 @@ from rulcore.vibration import envelope, flags
 from rulcore.vibration.bearing import FaultOrders
 from rulcore.vibration.diagnosis import UNKNOWN, Diagnosis, describe_tallest, diagnose, fault_lines, highest_order
 from rulcore.vibration.envelope import EnvelopeSpectrum, envelope_spectra
+from rulcore.vibration.options import BANDS, GROUPS, VELOCITY_BAND, Band
 from rulcore.vibration.shaft import Shaft
 from rulcore.vibration.spectral_kurtosis import spectral_kurtosis_features
-from rulcore.vibration.spectrum import BANDS, VELOCITY_BAND, Band, PowerSpectra
+from rulcore.vibration.spectrum import PowerSpectra
 from rulcore.vibration.time_domain import time_features
 from rulcore.vibration.wavelets import wavelet_features
 
-GROUPS = ("time", "spectral_kurtosis", "wavelet", "bands", "velocity", "envelope")
 _SAMPLES_AT_ONCE = 2**16
 """Working arrays of this size stay in the processor's cache, and their memory is reused."""
 _HERTZ_WITHOUT_ORDERS = 1000.0
@@ -28,8 +28,10 @@ class Recipe:
     """What to compute for one channel.
 
     Attributes:
-        unit: One of `spectrum.UNITS`. Without it there is no velocity.
+        groups: Which of `options.GROUPS`. The time-domain features always come, as the flags need their level.
+        unit: One of `options.UNITS`. Without it there is no velocity.
         envelope_band: The band to demodulate, in place of the kurtogram's choice.
+        scale: Multiplies the samples, to bring them into `unit`.
     """
 
     sample_rate: float
@@ -39,6 +41,7 @@ class Recipe:
     bands: tuple[Band, ...] = BANDS
     velocity_band: Band = VELOCITY_BAND
     envelope_band: Band | None = None
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ def analyse(recordings: Sequence[Floats] | Floats, recipe: Recipe, shafts: Seque
 
 
 def _analyse_block(signals: Floats, recipe: Recipe, shafts: Sequence[Shaft | None]) -> Analysis:
+    if recipe.scale != 1:
+        signals *= recipe.scale
     features = time_features(signals)
     if "spectral_kurtosis" in recipe.groups:
         features |= spectral_kurtosis_features(signals)

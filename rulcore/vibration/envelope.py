@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from rulcore.arrays import Floats
 from rulcore.vibration.kurtogram import Spectra, most_impulsive_bands
+from rulcore.vibration.options import Band
 from rulcore.vibration.shaft import Shaft
-from rulcore.vibration.spectrum import Band
 
 SHORTEST = 512
 LONGEST = 2**22

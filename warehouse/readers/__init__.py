@@ -9,7 +9,10 @@ from warehouse.readers.base import Ignored, Part, Reader, SourceFile, Unreadable
 from warehouse.settings.reading import BoundSource
 
 # The first that recognises a file reads it, so particular layouts stand before general ones.
-WAVEFORM_READERS: tuple[str, ...] = ("waveform.pronostia",)
+WAVEFORM_READERS = tuple(
+    f"waveform.{name}"
+    for name in ("pronostia", "xjtu", "ims", "matlab", "wav", "tdms", "uff", "numpy_file", "parquet", "text")
+)
 READERS = (*WAVEFORM_READERS, "cmapss", "table")
 
 

@@ -1,5 +1,6 @@
 """Text in which every line is a row of numbers."""
 
+import codecs
 import re
 from dataclasses import dataclass
 from typing import Self
@@ -7,9 +8,13 @@ from typing import Self
 import numpy as np
 
 from rulcore.arrays import Floats
-from warehouse.readers.base import Unreadable
+from warehouse.readers.base import SourceFile, Unreadable
 
-_FIRST_LINE = re.compile(rb"[^\r\n]*\d[^\r\n]*")
+_JUDGED_BYTES = 2048
+_TWO_NUMBERS = re.compile(rb",\d*,|,[-+ ]")
+_FRACTION = re.compile(rb"-0,\d|,0\d")
+_LARGEST_FACTOR = 400
+"""A file of a known layout with this many bytes for each of its usual rows is something else."""
 _SHOWN_CHARACTERS = 60
 
 
@@ -22,16 +27,26 @@ class Grid:
     width: int
 
     @classmethod
-    def of(cls, text: bytes) -> Self:
-        """The layout of text that starts with its first row."""
-        found = _FIRST_LINE.search(text, 0, 65_536)
-        if not found:
+    def of(cls, text: bytes, separator: str | None = None, decimal: str | None = None) -> Self:
+        """The layout of text that starts with its first row. The settings may give either mark."""
+        head = text[:_JUDGED_BYTES]
+        line = next((line.strip(b" ") for line in head.splitlines() if line.strip()), b"")
+        if not line:
             raise Unreadable("It holds no numbers. Export or copy it again.")
-        line = found[0].strip()
-        separator = next((mark for mark in (b";", b"\t", b"|", b",") if mark in line), b" ")
-        decimal = b"," if separator != b"," and b"," in text[:4096] else b"."
-        cells = line.split() if separator == b" " else line.rstrip(separator).split(separator)
-        return cls(separator, decimal, len(cells))
+        marks = b";\t|" if decimal == "," or _has_decimal_commas(head) else b";\t|,"
+        mark = separator.encode() if separator else next((bytes([mark]) for mark in marks if mark in line), b" ")
+        point = decimal.encode() if decimal else b"," if mark != b"," and b"," in head else b"."
+        return cls(mark, point, len(cls(mark, point, 0).cells(line)))
+
+    def cells(self, line: bytes) -> list[bytes]:
+        """A row's numbers as `float` reads them."""
+        parts = line.split() if self.separator == b" " else line.rstrip(b" \r\n" + self.separator).split(self.separator)
+        return [part.strip(b' "').replace(self.decimal, b".") for part in parts]
+
+
+def _has_decimal_commas(head: bytes) -> bool:
+    """Whether "0,5" is one number. It is if fractions such as "-0,5" or "1,05" occur, which no two whole numbers give."""
+    return b"." not in head and not _TWO_NUMBERS.search(head) and bool(_FRACTION.search(head))
 
 
 def read_grid(text: bytes, grid: Grid, first_line: int = 1) -> Floats:
@@ -63,8 +78,12 @@ def _describe_fault(text: bytes, fault: int, width: int, first_line: int) -> str
     )
 
 
-def read_known_grid(text: bytes, widths: tuple[int, ...], whole: int, first_line: int = 1) -> Floats:
+def read_known_grid(file: SourceFile, widths: tuple[int, ...], whole: int, *, header: bool = False) -> Floats:
     """The numbers of a known layout, whose rows have one of `widths` and whose files have `whole` rows."""
+    if file.size > whole * _LARGEST_FACTOR:
+        raise Unreadable(f"It is far larger than this layout's {whole:,} rows. Rename it if it is something else.")
+    text = file.read().removeprefix(codecs.BOM_UTF8)
+    text, first_line = (text.partition(b"\n")[2], 2) if header else (text, 1)
     grid = Grid.of(text)
     if grid.width not in widths:
         wanted = " or ".join(map(str, widths))

@@ -1,6 +1,5 @@
 """The PRONOSTIA bearings of the PHM 2012 challenge (Nectoux et al., FEMTO-ST)."""
 
-import codecs
 import re
 from collections.abc import Iterator
 
@@ -44,9 +43,8 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     kind, number = name[:-4].lower().split("_")
     ends_in_failure = _ENDS_IN_FAILURE.get(collection.lower())
     unit = bearing if ends_in_failure is None else f"{collection}/{bearing}"
-    text = file.read().removeprefix(codecs.BOM_UTF8)
     if kind == "temp":
-        celsius = read_known_grid(text, (5,), whole=1)[4]
+        celsius = read_known_grid(file, (5,), _TEMPERATURES_A_FILE)[4]
         # Dated at the last snapshot that it reaches, so that a last, short file cannot lengthen the life.
         snapshots = ((int(number) - 1) * _TEMPERATURES_A_FILE + len(celsius)) // _TEMPERATURES_A_SNAPSHOT
         yield Readings(
@@ -61,7 +59,7 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     yield Snapshot(
         unit_id=unit,
         channels=("horizontal", "vertical"),
-        samples=read_known_grid(text, (6,), _SAMPLES)[4:].copy(),
+        samples=read_known_grid(file, (6,), _SAMPLES)[4:].copy(),
         sample_rate=source.vibration.sample_rate or _SAMPLE_RATE,
         meter=(int(number) - 1) * _SECONDS_APART,
         age_unit="seconds",

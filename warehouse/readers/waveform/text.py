@@ -1,0 +1,159 @@
+"""A recording as delimited text: a column for each channel, perhaps under names, and perhaps beside times."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rulcore.arrays import Floats
+from warehouse.readers.base import Part, SourceFile, Unreadable
+from warehouse.readers.waveform.columns import SAMPLED_ROWS, channels_of, is_recording
+from warehouse.readers.waveform.number_grid import Grid, read_grid
+from warehouse.readers.waveform.parquet import arrow_traces, start_of
+from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace, holds_recordings, snapshots
+from warehouse.settings.reading import BoundSource
+
+MAX_BYTES = 256 * 2**20
+_SUFFIXES = re.compile(r"|\.(csv|tsv|txt|dat|asc|lvm|\d+)", re.IGNORECASE)
+_HEAD_BYTES = 2**16
+_LONGEST_HEADER = 60
+_NUMBERS = re.compile(rb'(?:"?\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[.\dZ+:-]*+)?[-+.,;|\d\seE"]*\d[-+.,;|\d\seE"]*')
+_DATED = re.compile(rb'"?\d{4}-\d\d-\d\d[T ]')
+_RATE = re.compile(
+    r"(?<![a-z])(?:fs|sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?))(?![a-z])[^\d\n]{0,12}(\d+(?:\.\d+)?(?:e\+?\d+)?)"
+    r"(?![\d.]|[, ]\d{3}\b)",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[\[(]?(m?g|s|sec|ms|m?v|volts?|rpm|(m|mm|in)/s(ec)?(\^?2|²)?|[uµ]m|-|)[\])]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the numbers start, in bytes and in lines, and what the lines above them say."""
+
+    offset: int
+    line: int
+    grid: Grid
+    names: list[str | None]
+    units: list[str | None]
+    sample_rate: float | None
+
+    def traces(self, columns: Floats) -> list[Trace]:
+        facts = zip(self.names, columns, self.units, strict=True)
+        return [Trace(name, values, self.sample_rate, unit) for name, values, unit in facts]
+
+
+def recognises(file: SourceFile, source: BoundSource) -> bool:
+    if not holds_recordings(source) or source.vibration.waveforms is False or not _SUFFIXES.fullmatch(file.name.suffix):
+        return False
+    if source.vibration.waveforms:
+        return True
+    head = _as_utf8(file.read(_HEAD_BYTES), source)
+    with suppress(ValueError):
+        layout = _find_layout(head, source)
+        rows = head[layout.offset :].splitlines()[:-1][: 4 * SAMPLED_ROWS]
+        if _DATED.match(head, layout.offset):
+            return is_recording(_dated(b"\n".join(rows), layout, source).traces, source)
+        # Plain Python judges the first rows, so that a fleet of tables never waits for the compiled scanner.
+        cells = [layout.grid.cells(row) for row in rows if _NUMBERS.fullmatch(row)]
+        numbers = [[float(cell) for cell in row] for row in cells if len(row) == layout.grid.width]
+        if len(numbers) > 0.9 * len(rows):
+            return is_recording(layout.traces(np.array(numbers).T), source)
+    return False
+
+
+def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
+    if file.size > MAX_BYTES:
+        raise Unreadable(f"A recording as text may have {MAX_BYTES >> 20} MB. Split it into shorter recordings.")
+    text = _as_utf8(file.read(), source)
+    layout = _find_layout(text, source)
+    body = text[layout.offset :]
+    if _DATED.match(body):
+        recording = _dated(body, layout, source)
+    else:
+        recording = Recording(layout.traces(read_grid(body, layout.grid, layout.line)))
+    yield from snapshots(file, source, replace(recording, traces=channels_of(recording.traces, source)))
+
+
+def _as_utf8(raw: bytes, source: BoundSource) -> bytes:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace").encode()
+    if source.encoding:
+        raw = raw.decode(source.encoding, "replace").encode()
+    return raw.removeprefix(codecs.BOM_UTF8)
+
+
+def _find_layout(text: bytes, source: BoundSource) -> _Layout:
+    lines = text[:_HEAD_BYTES].splitlines(keepends=True)[: _LONGEST_HEADER + 1]
+    # A title may be a bare number, so the rows begin where two lines of numbers follow each other.
+    numeric = [(at, bool(_NUMBERS.fullmatch(line))) for at, line in enumerate(lines) if line.strip()]
+    starts = [at for (at, this), (_, after) in zip(numeric, numeric[1:], strict=False) if this and after]
+    if not starts:
+        raise Unreadable(f"No rows of numbers start in its first {_LONGEST_HEADER} lines. Export the samples as such.")
+    first = starts[0]
+    # pandas writes the numbers of unnamed columns as their names.
+    first += (
+        bool(re.fullmatch(rb"[,;\t]?0([,;\t]1([,;\t]2([,;\t]\d+)*)?)?\s*", lines[first])) and b"." in lines[first + 1]
+    )
+    offset = sum(map(len, lines[:first]))
+    above = [_decode(line).strip("#\r\n") for line in lines[:first] if line.strip()]
+    grid = Grid.of(text[offset : offset + _HEAD_BYTES], source.separator, source.decimal)
+    if grid.width > MAX_CHANNELS + 2:
+        raise Unreadable(f"It has {grid.width:,} columns. Save a column for each channel, and a row for each sample.")
+    names, units = _header([line for line in above if not _RATE.search(line)], grid)
+    return _Layout(offset, first + 1, grid, names, units, _stated_rate(above))
+
+
+def _decode(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
+def _header(lines: list[str], grid: Grid) -> tuple[list[str | None], list[str | None]]:
+    """The names and units of the columns, from the last lines above the numbers."""
+    rows: list[list[str]] = []
+    for line in lines[-2:]:
+        separator = grid.separator.decode() if grid.width > 1 else ";"
+        with suppress(csv.Error):
+            cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+            # A last name may stand over an empty column, such as LabVIEW's "Comment".
+            fits = grid.width <= len(cells) <= grid.width + 1 and not re.search(r"[:=]\s*\S", line)
+            rows = [*rows, [cell.strip() for cell in cells[: grid.width]]] if fits else []
+    unknown: list[str | None] = [None] * grid.width
+    if len(rows) == 2 and all(_UNIT.fullmatch(cell) for cell in rows[1]):
+        return list(rows[0]), [cell.strip("[]()") or None for cell in rows[1]]
+    if rows and all(cell.isdigit() or not cell for cell in rows[-1]):
+        return [None if cell else "" for cell in rows[-1]], unknown
+    return list(rows[-1]) if rows else unknown, unknown
+
+
+def _stated_rate(lines: list[str]) -> float | None:
+    for line in lines:
+        if found := _RATE.search(line):
+            return float(found[1]) * (1000 if re.search(r"khz|ks/s", line, re.IGNORECASE) else 1)
+    return None
+
+
+def _dated(body: bytes, layout: _Layout, source: BoundSource) -> Recording:
+    """Rows that start with an ISO date and time, which the scanner does not read."""
+    from pyarrow import csv as arrow_csv
+
+    try:
+        table = arrow_csv.read_csv(
+            io.BytesIO(body),
+            arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=layout.grid.separator.decode()),
+            arrow_csv.ConvertOptions(decimal_point=layout.grid.decimal.decode()),
+        )
+        traces = arrow_traces(table.rename_columns([name or "" for name in layout.names]))
+    except ValueError as error:
+        raise Unreadable(f"Its rows are not all a time and numbers ({str(error)[:120]}). Export it again.") from None
+    traces = [replace(trace, unit=unit) for trace, unit in zip(traces, layout.units, strict=True)]
+    return Recording(traces, start_of(table, source))
