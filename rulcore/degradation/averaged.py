@@ -1,0 +1,58 @@
+"""The passage to a limit by averaging over laws of growth, onsets and kinds of noise."""
+
+import numpy as np
+
+from rulcore.degradation.experience import Experience
+from rulcore.degradation.growth import LAWS
+from rulcore.degradation.history import History
+from rulcore.degradation.limit_model import describe_trend
+from rulcore.degradation.passage import FEWEST_READINGS, SURE_OF_TREND, Passage, quantiles_of
+from rulcore.degradation.posterior import Draws, Posterior
+from rulcore.degradation.spikes import middle
+from rulcore.fleet import Fleet, Threshold
+
+
+def prepare(history: History) -> History:
+    """The history as it is fitted: at one duty, without spikes, since any repair."""
+    return history.at_hardest_duty().cleaned()
+
+
+def averaged_passage(raw: History, experience: Experience | None, threshold: Threshold, fleet: Fleet) -> Passage:
+    """The passage of one history, drawing on the fleet's experience where there is some."""
+    history = prepare(raw)
+    passage = _passage(history, experience if experience and experience.applies_to(raw) else None, threshold, fleet)
+    return passage.earlier_by(raw.ages[-1] - history.ages[-1]).with_caveats(history.caveats)
+
+
+def _passage(history: History, experience: Experience | None, threshold: Threshold, fleet: Fleet) -> Passage:
+    signal, young = threshold.signal, len(history) < FEWEST_READINGS
+    if young and experience is None:
+        return Passage.too_few(signal, len(history))
+    posterior = Posterior.of(history)
+    if posterior is None or posterior.rising < SURE_OF_TREND:
+        return _borrowed(history, experience, signal) if young and experience else Passage.no_trend(signal)
+
+    draws = posterior.draw(experience.habits if experience else None)
+    remaining, gap = draws.remaining(), middle(draws.gap)
+    times = quantiles_of(remaining, experience.favour(gap, remaining) if experience else None)
+    level = float(f"{history.limit - gap:.5g}")
+    account = [describe_trend(fleet, threshold, level, middle(draws.rate), history.limit), _describe_shape(draws)]
+    if experience:
+        account.append(f"The usual shape and pace of wear come from {experience.lives} lives of this fleet.")
+    caveats = [f"{signal} has only {len(history)} readings, so the estimate borrows from the fleet."] if young else []
+    return Passage.projected(signal, times, history.span, *account).with_caveats(caveats)
+
+
+def _borrowed(history: History, experience: Experience, signal: str) -> Passage:
+    reason = (
+        f"{signal} has too few readings to show a trend ({len(history)}), so the estimate is borrowed: "
+        f"it is the time that {experience.lives} other lives take from the same level."
+    )
+    return Passage(experience.remaining(history.limit - middle(history.values[-3:])), "extrapolated", reason)
+
+
+def _describe_shape(draws: Draws) -> str:
+    shares = np.bincount(draws.shapes.law) / len(draws.shapes)
+    onsets = draws.onset[~np.isnan(draws.onset)]
+    since = f", since an onset near age {middle(onsets):.5g}" if 2 * len(onsets) > len(draws.onset) else ""
+    return f"It is most likely moving {LAWS[shares.argmax()].words} ({min(shares.max(), 0.99):.0%} likely){since}."

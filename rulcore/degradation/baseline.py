@@ -1,0 +1,149 @@
+"""A control chart of one signal against a life's own baseline, compiled because it runs on every reading.
+
+The baseline is a regression on the operating conditions, over the first third of the life so far. It also learns from
+any reading under conditions that it cannot yet predict, so a new load raises no alarm, and it stops growing while the
+signal is away from it. Departures pass a median of three, which removes spikes, and then an exponential mean.
+"""
+
+import numpy as np
+from numba import njit
+
+from rulcore.arrays import Bools, Floats, Ints
+
+FEWEST_IN_BASELINE = 10
+
+_BASELINE_SHARE = 3
+_SMOOTHING = 0.2
+# The alarm level in standard deviations, and what is added for slowly wandering noise.
+_ALARM, _ALARM_FOR_WANDER = 2.0, 3.0
+_QUIET = 0.5
+# Conditions are new while the baseline's own variance there is above this share of the noise's.
+_NEW_CONDITIONS = 0.25
+_OUTLIER = 6.0
+_UNKNOWN = 1e9
+
+# The running sums of a baseline: squared errors, their count, products of successive errors, and the last error.
+_SQUARES, _COUNT, _PRODUCTS, _LAST = range(4)
+
+
+@njit(cache=True)
+def watch_signal(
+    values: Floats, duty: Floats, start: Ints, stop: Ints, caution: float, indicator: Floats, changed: Bools
+) -> Floats:
+    """Raise `indicator` and set `changed` on each row where this signal calls for it.
+
+    A baseline of `caution` readings doubles the alarm level, since its noise may be far from the true one.
+
+    Returns:
+        For each life at its end: the departure in standard deviations and in the signal's units, and the row at
+        which it began if it is beyond doubt. NaN stands for none.
+    """
+    latest = np.full((len(start), 3), np.nan)
+    for life in range(len(start)):
+        rows = slice(start[life], stop[life])
+        departure, shift, onset = _watch_life(values[rows], duty[rows], caution, indicator[rows], changed[rows])
+        latest[life, 0], latest[life, 1] = departure, shift
+        latest[life, 2] = start[life] + onset if onset >= 0 else np.nan
+    return latest
+
+
+@njit(cache=True)
+def _watch_life(
+    values: Floats, duty: Floats, caution: float, indicator: Floats, changed: Bools
+) -> tuple[float, float, int]:
+    size = duty.shape[1]
+    effects, gain, pull, sums = np.zeros(size), np.zeros((size, size)), np.zeros(size), np.zeros(4)
+    read = np.nonzero(~np.isnan(values))[0]
+    if len(read) <= FEWEST_IN_BASELINE:
+        return np.nan, np.nan, -1
+    origin, resolution = values[read[0]], _start_baseline(values, duty, read, effects, gain, pull, sums)
+    learned = np.zeros(len(read), np.bool_)
+    grown, seen, quiet, alarm = FEWEST_IN_BASELINE, FEWEST_IN_BASELINE, read[FEWEST_IN_BASELINE], False
+    older, old, shift, departure = 0.0, 0.0, 0.0, 0.0
+    for row in range(read[FEWEST_IN_BASELINE], len(values)):
+        if seen < len(read) and read[seen] == row:
+            if 0 < abs(values[row] - values[read[seen - 1]]) < resolution:
+                resolution = abs(values[row] - values[read[seen - 1]])
+            # A signal that has been constant may flicker by its last digit, but not by a tenth of its size.
+            least = max(min(resolution / 2, 0.05 * max(abs(origin), abs(values[row]))), 1e-300)
+            noise = max(np.sqrt(sums[_SQUARES] / max(sums[_COUNT], 1.0)), least)
+            error, doubt = _predict(values[row] - origin, duty[row], effects, gain, pull)
+            if doubt > _NEW_CONDITIONS:
+                # What has already changed must not be put down to the new conditions.
+                _learn(error - alarm * shift, doubt, noise, effects, gain, pull, sums)
+                learned[seen], error = True, shift + (error - shift) / np.sqrt(1 + doubt)
+            elif not alarm and grown * _BASELINE_SHARE <= seen:
+                if not learned[grown]:
+                    early, doubt = _predict(values[read[grown]] - origin, duty[read[grown]], effects, gain, pull)
+                    _learn(early, doubt, noise, effects, gain, pull, sums)
+                grown += 1
+            shift += _SMOOTHING * (max(min(older, old), min(max(older, old), error)) - shift)
+            older, old, departure, seen = old, error, shift / noise, seen + 1
+            wander = max(sums[_PRODUCTS], 0.0) / max(sums[_SQUARES], 1e-300)
+            level = (_ALARM + _ALARM_FOR_WANDER * wander) * (1 + caution / max(sums[_COUNT], 1.0))
+            alarm = abs(departure) > (level / 2 if alarm else level)
+            quiet = row if abs(departure) < _QUIET else quiet
+        if not indicator[row] >= abs(departure):
+            indicator[row] = abs(departure)
+        changed[row] |= alarm
+    return departure, shift, quiet if alarm else -1
+
+
+@njit(cache=True)
+def _start_baseline(
+    values: Floats, duty: Floats, read: Ints, effects: Floats, gain: Floats, pull: Floats, sums: Floats
+) -> float:
+    """Fit the first readings, leaving out the worst if it is a spike, and return the least step between them."""
+    origin, skipped, resolution = values[read[0]], -1, np.inf
+    for _ in range(2):
+        effects[:], gain[:], sums[:] = 0.0, 0.0, 0.0
+        for i in range(len(effects)):
+            gain[i, i] = _UNKNOWN
+        for k in range(FEWEST_IN_BASELINE):
+            if k != skipped:
+                error, doubt = _predict(values[read[k]] - origin, duty[read[k]], effects, gain, pull)
+                _learn(error, doubt, np.inf, effects, gain, pull, sums)
+        if skipped >= 0:
+            break
+        for k in range(FEWEST_IN_BASELINE):
+            if k and 0 < abs(values[read[k]] - values[read[k - 1]]) < resolution:
+                resolution = abs(values[read[k]] - values[read[k - 1]])
+            error, doubt = _predict(values[read[k]] - origin, duty[read[k]], effects, gain, pull)
+            own = error**2 / max(1 - doubt, 0.01)
+            if sums[_COUNT] > 4 and own * (sums[_COUNT] - 1) > _OUTLIER**2 * max(sums[_SQUARES] - own, 0.0):
+                skipped = k
+        if skipped < 0:
+            break
+    return resolution
+
+
+@njit(cache=True, inline="always")
+def _predict(value: float, duty: Floats, effects: Floats, gain: Floats, pull: Floats) -> tuple[float, float]:
+    """A reading's error and the baseline's relative variance there. `pull` is left ready for `_learn`."""
+    error, doubt = value, 0.0
+    for i in range(len(duty)):
+        total = 0.0
+        for j in range(len(duty)):
+            total += gain[i, j] * duty[j]
+        pull[i] = total
+        error -= effects[i] * duty[i]
+        doubt += total * duty[i]
+    return error, max(doubt, 0.0)
+
+
+@njit(cache=True)
+def _learn(error: float, doubt: float, noise: float, effects: Floats, gain: Floats, pull: Floats, sums: Floats) -> None:
+    """One step of recursive least squares, in which a spike counts for no more than a large error."""
+    most = _OUTLIER * noise * np.sqrt(1 + doubt)
+    # Under conditions never met before, any error is their effect, and says nothing of the noise.
+    if doubt < 100:
+        error = max(-most, min(most, error))
+        scaled = error / np.sqrt(1 + doubt)
+        sums[_SQUARES] += scaled**2
+        sums[_COUNT] += 1
+        sums[_PRODUCTS] += scaled * sums[_LAST]
+        sums[_LAST] = scaled
+    for i in range(len(effects)):
+        effects[i] += pull[i] * error / (1 + doubt)
+        for j in range(len(effects)):
+            gain[i, j] -= pull[i] * pull[j] / (1 + doubt)

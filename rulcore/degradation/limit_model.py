@@ -1,0 +1,97 @@
+"""What all models share that follow a signal to its limit."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from rulcore.arrays import Floats
+from rulcore.degradation.history import History, histories
+from rulcore.degradation.limits import crossings_as_failures, describe_level, past_limit
+from rulcore.degradation.passage import LEVELS, MEDIAN, Passage, forecast_of
+from rulcore.fleet import Fleet, Points, Threshold
+from rulcore.models.base import Forecast, Model, Reason
+
+# What a fleet has in common is well known from this many lives, and more would only slow the fit.
+_MOST_TEACHERS = 200
+
+Follower = Callable[[History, Threshold, Fleet], Passage]
+
+
+def limit_key(threshold: Threshold) -> str:
+    """The name under which a model stores what it has learned about one limit."""
+    return f"{threshold.signal} {'above' if threshold.rising else 'below'}"
+
+
+def training_histories(
+    fleet: Fleet, threshold: Threshold, conditions: Sequence[str], seed: int, most: int = _MOST_TEACHERS
+) -> Iterator[History]:
+    """The histories of a sample of the lives that have a limit, each up to its end or its crossing of a limit."""
+    lives = crossings_as_failures(fleet).lives
+    start, stop = fleet.spans(lives.index)
+    lives = lives[(stop > start) & ~np.isnan(threshold.limits(lives["unit_id"]))]
+    if len(lives) > most:
+        lives = lives.sample(most, random_state=np.random.default_rng(seed)).sort_index()
+    return histories(fleet, threshold, Points(lives.index.to_numpy(np.int64), lives["age"].to_numpy(float)), conditions)
+
+
+def describe_trend(fleet: Fleet, threshold: Threshold, level: float, rate: float, limit: float) -> str:
+    """A sentence on where a signal is and where it is going, from figures signed like a `History`."""
+    sign = 1 if threshold.rising else -1
+    now, end = (describe_level(fleet, threshold.signal, sign * value) for value in (level, limit))
+    pace = describe_level(fleet, threshold.signal, float(f"{rate:.3g}"))
+    moving = "rising" if threshold.rising else "falling"
+    per = fleet.age_unit.removesuffix("s")
+    return f"{threshold.signal} is at about {now} and {moving} by {pace} per {per}, towards its limit of {end}."
+
+
+class LimitModel(Model):
+    """A model that follows each limited signal on its own. The limits are those of the fleet it is asked about.
+
+    Attributes:
+        conditions: The operating conditions that each `History` carries.
+    """
+
+    conditions: tuple[str, ...] = ()
+
+    @abstractmethod
+    def follow(self, history: History, threshold: Threshold, fleet: Fleet) -> Passage:
+        """The passage from the last reading of a history that is short of its limit. `fleet` gives the units."""
+
+    def predict(self, fleet: Fleet, points: Points) -> Forecast:
+        return self.forecast(fleet, points, self.follow)
+
+    def forecast(self, fleet: Fleet, points: Points, follow: Follower) -> Forecast:
+        """The forecast that comes of following each history in the given way."""
+        return forecast_of(*self.passages(fleet, points, follow), fleet.age_unit)
+
+    def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:
+        explanations = []
+        for passages in zip(*self.passages(fleet, points, self.follow)[0], strict=True):
+            ordered = sorted(passages, key=lambda passage: np.inf if passage.times is None else passage.times[MEDIAN])
+            texts = (text for passage in ordered for text in (*passage.account, passage.reason))
+            explanations.append([Reason(text) for text in dict.fromkeys(texts) if text])
+        return explanations
+
+    def passages(self, fleet: Fleet, points: Points, follow: Follower) -> tuple[list[list[Passage]], list[Floats]]:
+        """For each limit, each point's passage and the age that has gone by since its last reading."""
+        unlimited = Passage(None, "insufficient_data", "This unit has no limit. Give it one under threshold.")
+        reached = past_limit(fleet, points)
+        units = fleet.lives.loc[points.life_id, "unit_id"]
+        has_limit = np.any([~np.isnan(threshold.limits(units)) for threshold in fleet.thresholds], axis=0)
+        by_limit, elapsed = [], []
+        for threshold in fleet.thresholds:
+            passages, waited = [], np.zeros(len(points))
+            for point, history in enumerate(histories(fleet, threshold, points, self.conditions)):
+                if reached[point]:
+                    passages.append(Passage(np.zeros(len(LEVELS)), "past_limit", reached[point]))
+                elif np.isnan(history.limit):
+                    passages.append(Passage(None) if has_limit[point] else unlimited)
+                elif not len(history):
+                    passages.append(Passage.too_few(threshold.signal, 0))
+                else:
+                    passages.append(follow(history, threshold, fleet))
+                    waited[point] = points.age[point] - history.ages[-1]
+            by_limit.append(passages)
+            elapsed.append(waited)
+        return by_limit or [[unlimited] * len(points)], elapsed or [np.zeros(len(points))]

@@ -1,0 +1,142 @@
+"""When one signal will reach its limit, and how such answers become a `Forecast`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from rulcore.arrays import Floats
+from rulcore.curves import Curves
+from rulcore.models.base import STATUSES, Forecast
+
+LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-3, 3, 41)).round(6), [0.025, 0.05, 0.95, 0.975]]))
+"""The chances of failure at which a passage is stated."""
+
+MEDIAN = int(np.searchsorted(LEVELS, 0.5))
+FEWEST_READINGS = 10
+SURE_OF_TREND = 0.85
+
+REACH = 10.0
+"""A path may never reach its limit, so a curve, and with it the mean, stops at this many times its median."""
+
+# In spans of the readings: a limit further off than the first is flagged, and one beyond the second gets no number.
+_FAR, _TOO_FAR = 5.0, 50.0
+_NOTABLE_TAIL = 0.05
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The time from a signal's last reading to its limit.
+
+    Attributes:
+        times: Its quantiles at `LEVELS`, infinite where that chance is never reached; None for no estimate.
+        reason: Why the status is not `ok`, or a caveat.
+        account: What the estimate rests on, as sentences.
+    """
+
+    times: Floats | None
+    status: str = "ok"
+    reason: str | None = None
+    account: tuple[str, ...] = ()
+
+    @classmethod
+    def no_trend(cls, signal: str) -> Self:
+        return cls(None, "no_trend", f"{signal} shows no clear trend towards its limit.")
+
+    @classmethod
+    def too_few(cls, signal: str, count: int) -> Self:
+        readings = f"{count} usable reading{'' if count == 1 else 's'}"
+        return cls(None, "insufficient_data", f"{signal} has {readings}, and a trend needs {FEWEST_READINGS}.")
+
+    @classmethod
+    def projected(cls, signal: str, times: Floats, span: float, *account: str) -> Self:
+        """The passage of a trend seen over `span`, held back if it looks much further ahead than that."""
+        if not np.isfinite(times[MEDIAN]):
+            return cls.no_trend(signal)
+        if times[MEDIAN] > _TOO_FAR * span:
+            why = f"its limit is more than {_TOO_FAR:g} times as far ahead as its readings go back"
+            return cls(None, "no_trend", f"{signal} is moving so slowly that {why}.")
+        if times[MEDIAN] > _FAR * span:
+            why = (
+                f"The estimate looks {times[MEDIAN] / span:.0f} times as far ahead as the readings of {signal} go back."
+            )
+            return cls(times, "extrapolated", why, account)
+        return cls(times, account=account)
+
+    def earlier_by(self, age: float) -> Self:
+        """The passage as seen so much later, when readings after those that it rests on were set aside."""
+        return self if self.times is None or not age else replace(self, times=np.maximum(self.times - age, 0))
+
+    def with_caveats(self, caveats: Sequence[str]) -> Self:
+        """The same passage, with more sentences in its reason."""
+        return replace(self, reason=" ".join(filter(None, [self.reason, *caveats]))) if caveats else self
+
+
+def quantiles_of(draws: Floats, weights: Floats | None = None) -> Floats:
+    """The quantiles at `LEVELS` of draws, which may be infinite."""
+    order = np.argsort(draws)
+    totals = np.arange(1.0, len(draws) + 1) if weights is None else weights[order].cumsum()
+    return draws[order[np.searchsorted(totals, LEVELS * totals[-1])]]
+
+
+def curves_of(passages: Sequence[Passage], elapsed: Floats) -> Curves:
+    """The curves of remaining life, `elapsed` after each passage's last reading.
+
+    A unit that is overdue by all that its curve allows gets a remaining life of 0.
+    """
+    times = np.array([np.full(len(LEVELS), np.nan) if p.times is None else p.times for p in passages])
+    times = times.reshape(len(passages), len(LEVELS))
+    times, levels = np.hstack([times, times[:, -1:]]), np.append(LEVELS, 1.0)
+    reach = np.maximum(REACH * times[:, MEDIAN], 2 * elapsed)[:, None]
+    within = times <= reach
+    reached = np.where(within, levels, 0).max(axis=1, keepdims=True)
+    whole = Curves.from_grid(np.minimum(times, reach), 1 - np.where(within, levels, reached))
+    later = whole.after(elapsed)
+    return later.where(later.known | ~whole.known, Curves.from_grid([0.0], np.zeros((len(passages), 1))))
+
+
+def forecast_of(by_limit: Sequence[Sequence[Passage]], elapsed: Sequence[Floats], age_unit: str) -> Forecast:
+    """One forecast from the passages to each of several limits, of which the first to be reached ends the life."""
+    parts = [curves_of(passages, waited) for passages, waited in zip(by_limit, elapsed, strict=True)]
+    curves = parts[0] if len(parts) == 1 else _first_of(parts)
+    soonest = np.argmin([np.nan_to_num(part.quantile(0.5), nan=np.inf) for part in parts], axis=0)
+    forecast = Forecast.of(curves)
+    for point, passages in enumerate(zip(*by_limit, strict=True)):
+        forecast.status[point], forecast.reason[point] = _verdict(passages, soonest[point])
+        lead, waited = passages[soonest[point]], elapsed[soonest[point]][point]
+        tail, reach = curves.survival[point, -1], curves.ahead[point, -1]
+        if lead.times is None or forecast.status[point] == "past_limit":
+            continue
+        if waited > lead.times[MEDIAN]:
+            doubt = f"By its trend the limit has probably been reached in the {waited:.4g} {age_unit} since the last reading."
+        elif tail > _NOTABLE_TAIL:
+            doubt = f"There is a {tail:.0%} chance that the limit is more than {reach:.4g} {age_unit} away, where the mean is cut."
+        else:
+            continue
+        forecast.status[point] = "extrapolated"
+        forecast.reason[point] = " ".join(filter(None, [forecast.reason[point], doubt]))
+    return forecast
+
+
+def _verdict(passages: Sequence[Passage], soonest: int) -> tuple[str, str | None]:
+    """The status and reason: those of the nearest limit, with a word on any that could not be judged."""
+    lead = passages[soonest]
+    if lead.times is None:
+        reasons = dict.fromkeys(passage.reason or "" for passage in passages)
+        return min((passage.status for passage in passages), key=STATUSES.index), " ".join(reasons).strip()
+    unjudged = [passage.reason or "" for passage in passages if passage.status == "insufficient_data"]
+    return lead.status, lead.with_caveats(unjudged).reason
+
+
+def _first_of(parts: Sequence[Curves]) -> Curves:
+    """The curves of the earliest of independent passages, leaving out those with no estimate."""
+    knots = np.sort(np.hstack([np.nan_to_num(part.ahead) for part in parts]), axis=1)
+    survival = np.prod([np.nan_to_num(part.at(knots), nan=1.0) for part in parts], axis=0)
+    # A passage far in the future must not drag out the tail of a near one.
+    open_ends = [np.where(part.known, part.ahead[:, -1], np.inf) for part in parts]
+    end = np.min(open_ends, axis=0)[:, None]
+    survival = np.where(knots <= end, survival, np.where(knots <= end, survival, 1).min(axis=1, keepdims=True))
+    known = np.any([part.known for part in parts], axis=0)[:, None]
+    return Curves.from_grid(np.minimum(knots, end), np.where(known, survival, np.nan))

@@ -1,0 +1,121 @@
+"""`exponential`: a signal, or a health indicator, that grows towards a limit, updated by Bayes' rule."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from rulcore.arrays import Floats, Record
+from rulcore.degradation.averaged import averaged_passage, prepare
+from rulcore.degradation.experience import Experience
+from rulcore.degradation.history import History, histories
+from rulcore.degradation.indicator import LEAST_MONOTONICITY, HealthIndicator
+from rulcore.degradation.limit_model import Follower, LimitModel, limit_key, training_histories
+from rulcore.degradation.limits import check_thresholds
+from rulcore.degradation.log_line import PHI, LogLine
+from rulcore.degradation.passage import FEWEST_READINGS, LEVELS, Passage
+from rulcore.errors import NotEnoughData
+from rulcore.fleet import Fleet, Points, Threshold
+from rulcore.models.base import Needs
+
+_INDICATOR = "the health indicator"
+
+
+class ExponentialModel(LimitModel):
+    """Follows each limited signal or, in a fleet with no limit, a health indicator fused from all signals.
+
+    A limited signal comes in any units, so its φ cannot be fixed beforehand. It is averaged over instead, from the
+    sharpest bend to the straight line, along with the onset, the kind of noise and the faster growth of cracks.
+
+    Attributes:
+        experience: What the fleet teaches about each limited signal.
+        indicator: The health indicator, where the fleet had no limit; `line` is then its model.
+    """
+
+    name: ClassVar[str] = "exponential"
+    needs: ClassVar[Needs] = Needs(readings=True)
+
+    class Options(Record):
+        as_published: bool = Field(
+            False, description="Follow a limited signal with one fixed φ and the published noise, not the average."
+        )
+        phi: float | None = Field(
+            None, lt=0, description="φ, from the starting level. By default −1, or learned from three failed lives."
+        )
+        indicator_limit: float | None = Field(
+            None, gt=0, description="The health indicator's level at failure. By default learned from failed lives."
+        )
+        training_readings: int = Field(
+            20, ge=3, description="With no failed life, the health indicator is built on each life's first so many."
+        )
+
+    options: Options = Options()
+    experience: dict[str, Experience] = Field(default_factory=dict)
+    indicator: HealthIndicator | None = None
+    line: LogLine | None = None
+
+    @classmethod
+    def _fit(cls, fleet: Fleet, options: Any, seed: int) -> Self:
+        if not fleet.thresholds:
+            return cls._fit_indicator(fleet, options)
+        check_thresholds(fleet)
+        experience = {}
+        for threshold in () if options.as_published else fleet.thresholds:
+            if learned := Experience.learn(map(prepare, training_histories(fleet, threshold, fleet.conditions, seed))):
+                experience[limit_key(threshold)] = learned
+        return cls(options=options, conditions=fleet.conditions, experience=experience)
+
+    @classmethod
+    def _fit_indicator(cls, fleet: Fleet, options: Options) -> Self:
+        start, stop = fleet.spans(fleet.lives.index)
+        failed = fleet.select(fleet.lives.index[fleet.failed & (stop - start >= FEWEST_READINGS)])
+        if len(failed):
+            indicator = HealthIndicator.fit(failed).levelled(failed)
+        elif options.indicator_limit:
+            early = fleet.readings.groupby(level=0).head(options.training_readings)
+            indicator = HealthIndicator.fit(replace(fleet, readings=early))
+        else:
+            lacking = Needs(threshold=True).unmet(fleet)
+            raise NotEnoughData(
+                f"The model {cls.name} needs a failed life with {FEWEST_READINGS} readings, or else {lacking}."
+            )
+        ends = Points(failed.lives.index.to_numpy(np.int64), failed.lives["age"].to_numpy(float))
+        paths = [path for path in _indicator_histories(indicator, failed, ends) if len(path) >= FEWEST_READINGS]
+        limit = options.indicator_limit or float(np.mean([path.values[-1] for path in paths] or [0]))
+        if limit <= 0:
+            raise NotEnoughData("The signals do not change as lives near failure, so no health indicator can be built.")
+        notes = [f"The health indicator is made of {', '.join(indicator.monotonicity)}."]
+        if max(indicator.monotonicity.values()) <= LEAST_MONOTONICITY:
+            notes.append(f"No signal has a monotonicity above {LEAST_MONOTONICITY}, so the steadiest were kept.")
+        line = LogLine.learn(paths, limit, options.phi)
+        return cls(options=options, indicator=indicator, line=line, notes=tuple(notes))
+
+    def follow(self, history: History, threshold: Threshold, fleet: Fleet) -> Passage:
+        if not self.options.as_published:
+            return averaged_passage(history, self.experience.get(limit_key(threshold)), threshold, fleet)
+        rise = history.limit - history.values[0]
+        if rise <= 0:
+            return Passage.no_trend(threshold.signal)
+        line = LogLine.vague(rise, self.options.phi or PHI)
+        return line.passage(replace(history, values=history.values - history.values[0]), threshold.signal)
+
+    def passages(self, fleet: Fleet, points: Points, follow: Follower) -> tuple[list[list[Passage]], list[Floats]]:
+        if fleet.thresholds or self.indicator is None or self.line is None:
+            return super().passages(fleet, points, follow)
+        paths = _indicator_histories(self.indicator, fleet, points)
+        last_read = np.array([path.ages[-1] if len(path) else age for path, age in zip(paths, points.age, strict=True)])
+        return [[self._indicator_passage(self.line, path) for path in paths]], [points.age - last_read]
+
+    def _indicator_passage(self, line: LogLine, path: History) -> Passage:
+        # A learned limit is only the mean level at failure, which half of all lives outlast.
+        if self.options.indicator_limit and len(path) and path.values[-1] >= line.limit:
+            reason = f"The health indicator has reached its limit of {line.limit:.6g}."
+            return Passage(np.zeros(len(LEVELS)), "past_limit", reason)
+        passage = line.passage(path, _INDICATOR)
+        reason = passage.reason and passage.reason[0].upper() + passage.reason[1:]
+        return replace(passage, reason=reason, account=(*passage.account, *self.notes))
+
+
+def _indicator_histories(indicator: HealthIndicator, fleet: Fleet, points: Points) -> list[History]:
+    return list(histories(indicator.as_signal(fleet, _INDICATOR), Threshold(_INDICATOR, np.inf), points))
