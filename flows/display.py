@@ -41,6 +41,9 @@ def print_json(columns: Sequence[str], rows: Iterable[Row]) -> None:
     print("\n]")
 
 
+FORMATS = {"table": print_table, "csv": print_csv, "json": print_json}
+
+
 def inert(value: Any) -> Any:
     """A CSV cell that a spreadsheet will not run: text that starts like a formula gets a leading apostrophe."""
     return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

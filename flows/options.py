@@ -5,6 +5,7 @@ import glob
 from datetime import UTC, datetime
 from pathlib import Path
 
+from flows.display import FORMATS
 from rulcore.errors import SettingError
 
 
@@ -18,6 +19,10 @@ def add_model(parser: argparse.ArgumentParser, meaning: str = "the model to trai
 
 def add_paths(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="*", metavar="PATH", help="files, folders or archives (default: all sources)")
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=FORMATS, default="table", help="csv and json keep every digit")
 
 
 def add_as_of(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +45,12 @@ def existing_paths(words: list[str]) -> list[Path]:
             raise SettingError(f"{word} does not exist. Check the path, which counts from {Path.cwd()}.")
         paths += [match.parent.resolve() / match.name if match.is_file() else match.resolve() for match in matches]
     return paths
+
+
+def natural(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f'"{text}" is not a whole number of 0 or more')
+    return int(text)
 
 
 def _moment(text: str) -> datetime:

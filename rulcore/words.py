@@ -1,6 +1,15 @@
 """Small pieces of English for messages."""
 
+import math
+
 
 def count(number: int, singular: str, plural: str | None = None) -> str:
     """A number and its noun: "1 life", "1,200 lives"."""
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def number(value: float) -> str:
+    """A measurement to about three figures, with no exponent: "0.0421", "38.5", "12,400"."""
+    places = min(max(2 - math.floor(math.log10(abs(value))), 0), 6) if value and math.isfinite(value) else 0
+    text = f"{value:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if places else text

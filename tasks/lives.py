@@ -6,6 +6,7 @@ from datetime import timedelta
 from rulcore.errors import DataError
 from rulcore.words import count
 from tasks.run import Run, step
+from tasks.vibration import flag_recordings
 from warehouse.lives.derive import History, derive_history, store_history
 from warehouse.overlaps import count_rows, separate_namesakes
 from warehouse.signals import create_readings_table
@@ -36,6 +37,7 @@ def derive_lives(run: Run, machine: str) -> Prepared | None:
     with store.transaction():
         if unchecked:
             separate_namesakes(store, machine)
+            flag_recordings(run, machine)
             count_rows(store, machine)
             store.rows("UPDATE private.versions SET checked = true WHERE fleet = ? AND NOT checked", machine)
         history = derive_history(store, machine, settings)

@@ -3,11 +3,12 @@
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet
 from rulcore.survival.summary import baseline_survival, incidence
-from rulcore.training import train
+from rulcore.training import Mapper, train
 from rulcore.words import count
 from tasks.lives import Prepared
 from tasks.progress import progress
 from tasks.run import Run, step
+from tasks.vibration import rank_features
 from warehouse import models
 from warehouse.fleets import load_fleet
 from warehouse.lives.derive import History
@@ -25,6 +26,7 @@ def train_model(run: Run, name: str, prepared: Prepared, model: str | None = Non
     with store.transaction():
         store.replace("baseline_survival", name, baseline_survival(fleet))
         store.replace("incidence", name, incidence(fleet))
+        rank_features(run, name, fleet)
     try:
         model_id = fit_once(run, name, fleet, prepared.history, model)
     except NotEnoughData as error:
@@ -39,6 +41,11 @@ def train_model(run: Run, name: str, prepared: Prepared, model: str | None = Non
         models.crown(store, name, model_id)
 
 
+def training_mapper(run: Run, fleet: Fleet, many: bool = True) -> Mapper:
+    """Where cross-validation runs, for one model or `many`."""
+    return run.cluster.mapper(heavy=many and len(fleet.readings) > _CLUSTER_ROWS)
+
+
 def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str) -> str:
     """The id of `model` fitted to `fleet`, which is trained now unless it has been on these very inputs."""
     settings = run.settings.fleet(name)
@@ -46,7 +53,7 @@ def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str) ->
     if model_id := models.trained_on(run.store, inputs):
         run.tell(name, f"The data and settings are those that {model_id} was trained on, so it stands.")
         return model_id
-    mapper = run.cluster.mapper(heavy=model == "auto" and len(fleet.readings) > _CLUSTER_ROWS)
+    mapper = training_mapper(run, fleet, many=model == "auto")
     with progress(f"{name}: training {model}"):
         training = train(fleet, model, settings.models, seed=settings.seed, mapper=mapper)
     model_id = models.save_training(run.store, name, fleet, history, training, inputs, run.run_id)

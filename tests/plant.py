@@ -2,7 +2,7 @@
 
 import io
 import os
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from itertools import count
 from textwrap import dedent
@@ -10,7 +10,14 @@ from textwrap import dedent
 import pandas as pd
 
 from flows.cli import main
-from warehouse.publish import open_published
+from tasks.cluster import Cluster
+from tasks.loading import load_files
+from warehouse.ledger import Ledger
+from warehouse.lives.derive import derive_history, store_history
+from warehouse.overlaps import count_rows, separate_namesakes
+from warehouse.publish import open_published, publish
+from warehouse.sources import find_files
+from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
 
@@ -53,6 +60,25 @@ class Plant:
                 code = stop.code
         assert code == expect, f"exit {code}\n{out.getvalue()}{err.getvalue()}"
         return Result(code, out.getvalue(), err.getvalue())
+
+    def load(self, fleet="pumps"):
+        """The storage side of an ingest alone, with no flow and no quality checks, for tests that need many."""
+        with open_store(self.workspace) as store:
+            settings = self.workspace.settings().fleet(fleet)
+            files, _ = find_files(settings.bound_sources(fleet), self.root)
+            versions = load_files(Ledger(store, fleet), files, Cluster(None, self.workspace.scratch), "test")
+            separate_namesakes(store, fleet)
+            count_rows(store, fleet)
+            store_history(store, derive_history(store, fleet, settings), settings)
+            publish(self.workspace, store.connection)
+        return versions
+
+    @contextmanager
+    def history(self, as_of=None, fleet="pumps"):
+        """The open store, a fleet's lives as of a moment, and its settings."""
+        with open_store(self.workspace) as store:
+            settings = self.workspace.settings().fleet(fleet)
+            yield store, derive_history(store, fleet, settings, as_of), settings
 
     def rows(self, query, *parameters):
         with open_published(self.workspace) as connection:

@@ -57,7 +57,7 @@ def save_training(
         for candidate in training.candidates
     )
     facts = {"n_lives": len(fleet), "n_failures": training.champion.n_failures, "age_unit": fleet.age_unit}
-    held_out = getattr(training, "held_out", None)
+    held_out = training.held_out
     with store.transaction():
         store.rows("DELETE FROM models WHERE model_id IN (SELECT unnest(?))", [*candidates["model_id"]])
         store.insert(

@@ -8,7 +8,6 @@ import pandas as pd
 from rulcore.curves import Curves
 from warehouse.store import Store
 
-_STORED_KNOTS = 128
 # An estimate is added to the history when one of these differs from the last.
 _ESTIMATE = "unit_id, life, age, rul, rul_low, rul_high, rul_capped, p_fail, horizon, status, model_id"
 
@@ -54,14 +53,13 @@ def _append(store: Store, fleet: str, estimates: pd.DataFrame, earlier: str, col
 
 def _points(unit_ids: np.ndarray, curves: Curves) -> pd.DataFrame:
     """The curves as rows in which `ahead` strictly rises, so that ordering by it alone draws each curve."""
-    thin = curves.thinned(_STORED_KNOTS)
-    ahead, survival = thin.ahead, thin.survival
-    edge = np.ones((len(thin), 1), bool)
+    ahead, survival = curves.ahead, curves.survival
+    edge = np.ones((len(curves), 1), bool)
     moves = ahead[:, 1:] > ahead[:, :-1]
     last, first = np.hstack([moves, edge]), np.hstack([edge, moves])
     # The top of a step stands a hair before its foot.
-    top = first & ~last & (ahead > 0) & (survival > thin.at(ahead))
-    keep = (last | top) & thin.known[:, None]
+    top = first & ~last & (ahead > 0) & (survival > curves.at(ahead))
+    keep = (last | top) & curves.known[:, None]
     return pd.DataFrame(
         {
             "unit_id": np.repeat(unit_ids, keep.sum(axis=1)),

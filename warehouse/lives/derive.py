@@ -168,8 +168,11 @@ def _typical(values: list[float], quantile: float = 0.5) -> float | None:
 def _seconds_per_meter(tracks: dict[str, Track]) -> float | None:
     rates = []
     for track in tracks.values():
-        if track.dated and track.metered and (gained := np.nansum(np.diff(track.meter).clip(min=0))) > 0:
-            rates.append((track.time[-1] - track.time[0]) / gained)
+        if track.dated and track.metered:
+            gained = np.diff(track.meter)
+            forward = gained >= 0  # A step in which the meter was set back says nothing of the rate.
+            if gained[forward].any():
+                rates.append(np.diff(track.time)[forward].sum() / gained[forward].sum())
     return _typical(rates)
 
 

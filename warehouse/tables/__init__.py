@@ -5,7 +5,7 @@ from importlib import import_module
 from warehouse.tables.declare import Table
 
 # A view's topic stands after the topics of the tables that it reads.
-_TOPICS = ("ledger", "history", "quality", "vibration", "models", "estimates", "decisions")
+_TOPICS = ("ledger", "history", "quality", "vibration", "models", "estimates", "evaluation", "decisions")
 
 
 def all_tables() -> list[Table]:

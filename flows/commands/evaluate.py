@@ -1,0 +1,68 @@
+"""`rul evaluate`: the leaderboard."""
+
+import argparse
+import sys
+from contextlib import nullcontext, redirect_stdout
+
+from flows import options
+from flows.display import FORMATS, print_table
+from warehouse.workspace import Workspace
+
+# The metrics do not fit on one line, so a terminal gets them in two tables.
+_TABLES = (
+    "model, brier, rmse, mae, bias, coverage, width, concordance, answered, differs_from_km",
+    "model, rmse_uncapped, unit_rmse, nasa_score, ragab_penalty, phm_score, alpha_lambda, alpha_mass, prognostic_horizon",
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_fleet(parser)
+    parser.add_argument(
+        "--model",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a model to compare; repeat it or use commas (default: those that auto would try). km always joins",
+    )
+    parser.add_argument(
+        "--truth",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="true remaining lives of the running units: a C-MAPSS RUL file, or a table with unit and rul "
+        "(default: cross-validate)",
+    )
+    options.add_format(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from flows.launch import launch
+    from rulcore.training import check_options
+    from warehouse.query import run_query
+
+    workspace, models = arguments.workspace, [name.strip() for names in arguments.model for name in names.split(",")]
+    for name in models:
+        check_options(name, {})
+    truth = [str(path) for path in options.existing_paths(arguments.truth)]
+    with nullcontext() if arguments.format == "table" else redirect_stdout(sys.stderr):
+        code = launch("evaluation.evaluate", workspace, arguments.fleet, models=models, truth=truth)
+    latest = "run_id = (SELECT arg_max(run_id, started_at) FROM runs WHERE flow = 'evaluate')"
+    if arguments.format != "table":
+        FORMATS[arguments.format](*run_query(workspace, f"FROM leaderboard WHERE {latest} ORDER BY fleet, rank"))
+        return code
+    for (fleet,) in run_query(workspace, f"SELECT DISTINCT fleet FROM leaderboard WHERE {latest} ORDER BY 1")[1]:
+        _print_fleet(workspace, fleet)
+    return code
+
+
+def _print_fleet(workspace: Workspace, fleet: str) -> None:
+    from warehouse.query import run_query
+
+    print(f"\nLeaderboard of {fleet}")
+    for columns in _TABLES:
+        query = f"SELECT {columns} FROM leaderboard WHERE fleet = ? AND error IS NULL ORDER BY rank"
+        print()
+        print_table(*run_query(workspace, query, fleet))
+    query = "SELECT model, error FROM leaderboard WHERE fleet = ? AND error IS NOT NULL ORDER BY rank"
+    for model, error in run_query(workspace, query, fleet)[1]:
+        print(f"{model} was left out. {error}")

@@ -1,0 +1,19 @@
+"""The flow that compares models."""
+
+from collections.abc import Sequence
+
+from prefect import flow
+
+from flows.pipeline import prepare, published_run
+from tasks.evaluate import evaluate_models
+from tasks.run import Line
+
+
+@flow(name="evaluate")
+def evaluate(workspace: str, fleet: str | None, models: Sequence[str] = (), truth: Sequence[str] = ()) -> list[Line]:
+    """Put models side by side on held-out units. The champion and the estimates stay as they are."""
+    with published_run(workspace, "evaluate", fleet) as run:
+        for machine in run.machines:
+            for name, prepared in prepare(run, machine):
+                run.attempt(name, evaluate_models, run, name, prepared, models, truth)
+    return run.lines

@@ -1,0 +1,238 @@
+"""The flows, through the `rul` command, on small fleets whose right answers are known."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+from rulcore.simulate.sensors import simulate_sensors
+
+FOUR_FAILURES = "unit,age,event\nA,10,failure\nB,20,failure\nC,30,failure\nD,40,failure\n"
+ESTIMATES = "select unit_id, age, rul, rul_low, rul_high, p_fail, status, model_id from fleet_rul order by all"
+
+
+def write_sensor_fleet(plant, settings='model = "weibull"', **sizes):
+    """Dated readings and events of a simulated fleet in which every running unit was read on 2024-12-31."""
+    fleet = simulate_sensors(**{"failed": 12, "running": 4, "typical_life": 40, **sizes}).fleet
+    lives = fleet.lives.assign(
+        end=pd.Timestamp("2024-12-31") - pd.to_timedelta(fleet.failed * fleet.lives.index * 9, "D")
+    )
+    lives["start"] = lives["end"] - pd.to_timedelta(lives["age"], "D")
+    own = lives.loc[fleet.rows.life_id]
+    time = own["start"].to_numpy() + pd.to_timedelta(fleet.rows.age, "D")
+    readings = fleet.readings.reset_index(drop=True).assign(unit=own["unit_id"].to_numpy(), time=time)
+    failed = lives[fleet.failed]
+    events = [(lives, "start", "install"), (failed, "end", "failure"), (failed, "end", "retire")]
+    plant.write("inbox/readings.csv", readings)
+    plant.write(
+        "events.csv", pd.concat(pd.DataFrame({"unit": r["unit_id"], "time": r[t], "event": e}) for r, t, e in events)
+    )
+    plant.configure(f'sources = "inbox"\nevents = "events.csv"\nage_unit = "days"\nconditions = "load"\n{settings}')
+    return readings
+
+
+def test_km_gives_the_textbook_answer_and_owns_up_past_its_evidence(plant):
+    plant.write("events.csv", FOUR_FAILURES + "X,25,running\n")
+    plant.configure('events = "events.csv"\nmodel = "km"\nhorizon = 7')
+    plant.rul("run")
+    assert plant.rows("select rul, p_fail, status, n_failures from fleet_rul") == [pytest.approx((10, 0.5, "ok", 4))]
+    plant.write("events.csv", FOUR_FAILURES + "X,50,running\n")
+    plant.rul("ingest")
+    plant.rul("score")
+    [(rul, status, reason)] = plant.rows("select rul, status, reason from fleet_rul")
+    assert rul > 0 and status == "extrapolated" and reason
+    assert plant.rows("select age from rul_scores order by scored_at") == [(25,), (50,)]
+
+
+def test_the_flows_run_alone_as_they_do_together_and_a_rerun_changes_nothing(plant):
+    write_sensor_fleet(plant, 'model = "lad-km"')
+    plant.rul("run")
+    estimates, readings = plant.rows(ESTIMATES), plant.rows("select * from readings order by all")
+    assert "No file is new" in plant.rul("run").out
+    assert (plant.rows(ESTIMATES), plant.value("select count(*) from rul_scores")) == (estimates, 4)
+
+    shutil.rmtree(plant.workspace.private)
+    for command in ("ingest", "train", "score"):
+        plant.rul(command)
+    assert plant.rows(ESTIMATES) == estimates
+    assert plant.rows("select * from readings order by all") == readings
+    assert plant.rows("select flow, status from runs order by started_at") == [
+        (flow, "completed") for flow in ("ingest", "train", "score")
+    ]
+    area = """select unit_id, sum((ahead - before) * (survival + higher) / 2) from (
+        select *, lag(ahead) over w as before, lag(survival) over w as higher from survival_curves
+        window w as (partition by unit_id order by ahead)) group by 1 order by 1"""
+    assert [row[1] for row in plant.rows(area)] == pytest.approx([row[2] for row in estimates], rel=0.01)
+    assert plant.value("select count(distinct unit_id) from explanations") == 4
+
+
+def test_with_no_failures_every_unit_is_told_what_to_supply(plant):
+    rows = [(unit, age, 50.0) for unit, count in (("a", 1), ("b", 5), ("c", 40)) for age in range(1, count + 1)]
+    plant.rul("run", plant.write("x.csv", pd.DataFrame(rows, columns=["unit", "cycle", "temp"])))
+    scores = plant.frame("select * from fleet_rul order by unit_id")
+    assert scores[["fleet", "age", "status"]].to_numpy().tolist() == [
+        ["default", n, "insufficient_data"] for n in (1, 5, 40)
+    ]
+    assert scores["rul"].isna().all() and scores["reason"].str.contains("threshold").all()
+
+
+def test_a_limit_alone_gives_estimates_on_the_first_day(plant):
+    slopes = {"rising": 0.2, "flat": 0.0, "over": 0.6}
+    rows = [(unit, n, 10 + slope * n + 0.02 * (-1) ** n) for unit, slope in slopes.items() for n in range(1, 51)]
+    plant.write("x.csv", pd.DataFrame(rows, columns=["unit", "cycle", "crack"]))
+    plant.configure('sources = "x.csv"\nthreshold = { signal = "crack", above = 30 }')
+    plant.rul("run")
+    assert plant.rows("select unit_id, status, rul from fleet_rul order by 1") == [
+        ("flat", "no_trend", None),
+        ("over", "past_limit", 0),
+        ("rising", "ok", pytest.approx(50, rel=0.1)),
+    ]
+
+
+def test_one_fleets_failure_stops_no_other(plant):
+    plant.write("good.csv", FOUR_FAILURES + "X,25,running\n")
+    plant.write("bad.zip", b"PK\x03\x04 not really")
+    plant.write("rul.toml", '[fleets.bad]\nsources = "bad.zip"\n[fleets.good]\nevents = "good.csv"\nmodel = "km"\n')
+    result = plant.rul("run", expect=1)
+    assert "Quarantined bad.zip" in result.out
+    assert result.err.splitlines() == ["rul: bad: Nothing could be read. Whatever was loaded before is kept."]
+    assert plant.rows("select fleet, unit_id from fleet_rul") == [("good", "X")]
+    assert plant.rows("select fleet, status from runs order by 1") == [("bad", "failed"), ("good", "completed")]
+
+
+def test_bad_files_are_quarantined_by_name_and_the_rest_goes_on(plant):
+    write_sensor_fleet(plant)
+    plant.rul("run")
+    estimates = plant.rows(ESTIMATES)
+    for name, content in {
+        "empty.csv": b"",
+        "cut.csv.gz": b"\x1f\x8b\x08\x00\x00",
+        "noise.tar.xz": b"\xfd7zXZ\x00?",
+    }.items():
+        plant.write(f"inbox/{name}", content)
+    out = plant.rul("run").out
+    quarantined = [
+        path for (path,) in plant.rows("select path from files where status = 'quarantined' and reason <> ''")
+    ]
+    assert len(quarantined) == 3 and all(path in out for path in quarantined)
+    assert plant.rows(ESTIMATES) == estimates
+
+
+def test_silent_units_are_stale_and_retired_ones_leave(plant):
+    readings = write_sensor_fleet(plant, 'model = "weibull"\nstale_after = "2d"')
+    plant.write("inbox/readings.csv", readings[(readings["unit"] != "P013") | (readings["time"] < "2024-12-28")])
+    plant.rul("run")
+    assert plant.rows("select unit_id, reason like '%2024-12-27%' from fleet_rul where status = 'stale'") == [
+        ("P013", True)
+    ]
+    plant.write("events.csv", (plant.root / "events.csv").read_text() + "P013,2024-12-30,retire\n")
+    plant.rul("ingest")
+    for table in ("fleet_rul", "survival_curves", "worklist"):
+        assert plant.rows(f"select distinct unit_id from {table} order by 1") == [("P014",), ("P015",), ("P016",)]
+    plant.rul("score", "--as-of", "2025-02-01")
+    assert plant.rows("select distinct status from fleet_rul") == [("stale",)]
+
+
+def test_a_past_moment_is_scored_as_it_would_have_been_then(plant, tmp_path):
+    readings = write_sensor_fleet(plant)
+    plant.rul("run")
+    latest = plant.rows(ESTIMATES)
+    plant.rul("score", "--as-of", "2024-11-01")
+    assert plant.rows(ESTIMATES) == latest
+    backfill = plant.rows(ESTIMATES.replace("fleet_rul", "rul_scores where as_of = '2024-11-01'"))
+    assert plant.value("select count(*) from score_outcomes where outcome = 'failed' and error = rul - lived") == len(
+        backfill
+    )
+
+    events = pd.read_csv(plant.root / "events.csv")
+    shutil.rmtree(plant.workspace.private)
+    plant.write("inbox/readings.csv", readings[readings["time"] <= "2024-11-01"])
+    plant.write("events.csv", events[events["time"] <= "2024-11-01"])
+    plant.rul("run")
+    assert backfill and plant.rows(ESTIMATES) == backfill
+
+
+def test_a_pin_outlasts_retraining_and_a_failed_retrain_leaves_the_champion(plant):
+    write_sensor_fleet(plant)
+    plant.rul("run")
+    first = plant.value("select model_id from models where champion")
+    assert "weibull model goes on scoring" in plant.rul("run", "--model", "lad-cif", expect=1).err
+    assert plant.rows("select distinct model_id from fleet_rul") == [(first,)]
+    write_sensor_fleet(plant, f'model = "km"\npin = "{first}"')
+    plant.rul("run")
+    assert plant.rows("select distinct model_id from fleet_rul") == [(first,)]
+    plant.rul("score", "--model", "km")
+    assert plant.rows("select distinct model from fleet_rul") == [("km",)]
+
+
+def test_regeneration_records_which_patterns_are_new_kept_and_gone(plant):
+    latest = "select change, count(*) from pattern_changes join models using (model_id) where champion group by 1"
+    current = "select count(*) from patterns join models using (model_id) where champion"
+    write_sensor_fleet(plant, 'model = "lad-km"')
+    plant.rul("run")
+    before = plant.value(current)
+    assert dict(plant.rows(latest)) == {"new": before}
+    write_sensor_fleet(plant, 'model = "lad-km"', failed=14)
+    plant.rul("run")
+    changes = dict(plant.rows(latest))
+    assert changes["kept"] + changes["gone"] == before
+    assert changes["kept"] + changes["new"] == plant.value(current)
+
+
+def test_a_retracted_file_stays_out_until_it_is_restored(plant):
+    plant.write("orders/a.csv", FOUR_FAILURES + "X,25,running\n")
+    mistake = plant.write("orders/other site.csv", "unit,age,event\nQ,26,failure\nY,1,running\n")
+    plant.configure('events = "orders"\nmodel = "km"')
+    plant.rul("run")
+    plant.rul("retract", mistake)
+    assert plant.rows("select unit_id from fleet_rul") == [("X",)]
+    plant.rul("run")
+    assert plant.rows("select n_failures from fleet_rul") == [(4,)]
+    assert plant.rows("select path from files where status = 'ignored'") == [("orders/other site.csv",)]
+    plant.rul("retract", "--undo", "orders/other site.csv")
+    assert plant.value("select count(*) from lives") == 7
+    assert 'Did you mean "orders/a.csv"' in plant.rul("retract", "orders/aa.csv", expect=2).err
+
+
+def test_users_text_stays_text(plant):
+    names = ["=1+1", "<img src=x>", "a'; DROP TABLE lives;--", "007", "7"]
+    rows = [(unit, age, 1.0 * age) for unit in names for age in (1, 2)]
+    plant.write("x.csv", pd.DataFrame(rows, columns=["unit", "cycle", "x'); DROP TABLE runs;--"]))
+    plant.write("rul.toml", '[fleets."it\'s \\"ours\\""]\nsources = "x.csv"\n')
+    plant.rul("run")
+    query = "select distinct fleet, unit_id, signal from readings join fleet_rul using (fleet, unit_id) order by 2"
+    assert json.loads(plant.rul("sql", query, "--format", "json").out) == [
+        {"fleet": 'it\'s "ours"', "unit_id": name, "signal": "x'); DROP TABLE runs;--"} for name in sorted(names)
+    ]
+    assert ",'=1+1," in plant.rul("sql", query, "--format", "csv").out
+
+
+def test_evaluate_sets_every_model_beside_km_and_a_constant(plant):
+    write_sensor_fleet(plant)
+    plant.rul("ingest")
+    board = json.loads(plant.rul("evaluate", "--model", "cox,lad-cif", "--format", "json").out)
+    rmse = {row["model"]: row["rmse"] for row in board}
+    assert rmse["cox"] < rmse["km"] < rmse["constant"] and rmse["lad-cif"] is None
+
+    plant.rul("run")
+    truth = plant.write("truth.csv", plant.frame("select unit_id as unit, rul + 2 as rul from fleet_rul"))
+    assert "Leaderboard of pumps" in plant.rul("evaluate", "--model", "weibull", "--truth", truth).out
+    assert plant.rows("select rmse, bias from leaderboard where model = 'weibull'") == [pytest.approx((2, -2))]
+
+
+def test_the_demo_runs_both_fleets_from_raw_files_and_says_that_they_are_simulated(plant):
+    out = plant.rul("demo", "--model", "lad-km").out
+    assert "SIMULATED" in out and "Worklist of bearings" in out and "Worklist of pumps" in out
+    assert plant.rows("select fleet, count(rul) from fleet_rul group by 1 order by 1") == [
+        ("bearings", 6),
+        ("pumps", 16),
+    ]
+    assert plant.value("select count(*) from files where status <> 'loaded' or rows_quarantined > 0") == 0
+    for catalogue in ("duckdb_columns()", "duckdb_tables()", "duckdb_views()"):
+        assert (
+            plant.value(
+                f"select count(*) from {catalogue} where not internal and schema_name = 'main' and comment is null"
+            )
+            == 0
+        )

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from rulcore.errors import DataError
+from rulcore.fleet import Fleet, Points
+
+LIVES = pd.DataFrame({"unit_id": ["b", "a", "c"], "age": [9, 5, 3], "outcome": ["failed", "running", "running"]})
+READINGS = pd.DataFrame({"unit_id": ["b", "a", "b", "a"], "age": [8, 4, 2, 1], "temp": [4, 2, 3, np.inf]})
+
+
+def test_a_point_finds_its_own_lifes_latest_reading_and_no_later_one():
+    fleet = Fleet.from_frames(LIVES, READINGS)
+    points = Points(np.array([0, 0, 1, 1, 1, 2]), np.array([0.5, 4, 1, 7.9, 50, 3]))
+    assert fleet.rows_at(points).tolist() == [-1, 1, -1, 2, 3, -1]
+    np.testing.assert_array_equal(fleet.readings["temp"], [np.nan, 2, 3, 4])
+
+
+def test_a_cut_life_is_censored_and_loses_its_later_readings():
+    cut = Fleet.from_frames(LIVES, READINGS).cut(Points(np.array([1]), np.array([6.0])))
+    assert cut.lives.loc[1, ["age", "outcome"]].tolist() == [6, "running"]
+    assert cut.rows.age.tolist() == [1, 4, 2]
+
+
+@pytest.mark.parametrize(
+    ("lives", "readings", "message"),
+    [
+        (LIVES.drop(columns="outcome"), None, 'no column "outcome"'),
+        (LIVES.assign(outcome="failure"), None, 'Did you mean "failed"'),
+        (LIVES.assign(age=[1, -1, 1]), None, 'Unit "a" has an age'),
+        (LIVES.assign(unit_id="a"), None, "two lives with one number"),
+        (LIVES, READINGS.assign(age=1), 'Unit "b" has two readings at age 1'),
+        (LIVES, READINGS.assign(unit_id="z"), 'Unit "z" has readings of a life that is not among'),
+    ],
+)
+def test_faulty_frames_are_refused_by_name(lives, readings, message):
+    with pytest.raises(DataError, match=message):
+        Fleet.from_frames(lives, readings)

@@ -1,0 +1,277 @@
+"""Lives and ages from readings and events, with expected values worked out by hand."""
+
+from datetime import datetime, timedelta
+from itertools import count
+
+import pandas as pd
+import pytest
+
+from rulcore.errors import DataError, SettingError
+from tests.plant import Plant
+from warehouse.fleets import load_fleet
+
+START = datetime(2024, 1, 1)
+
+
+def day(number):
+    return START + timedelta(days=number)
+
+
+def daily(days, unit="A", **signals):
+    return pd.DataFrame({"unit": unit, "time": [day(n) for n in days], "temp": [50.0 + n for n in days], **signals})
+
+
+def counted(ages, unit="A"):
+    return pd.DataFrame({"unit": unit, "age": list(ages), "temp": [50.0 + n for n in ages]})
+
+
+def dated(*events, columns=("unit", "time", "event", "mode", "end")):
+    frame = pd.DataFrame([dict(zip(columns, event, strict=False)) for event in events])
+    for name in {"time", "end"} & set(frame):
+        frame[name] = frame[name].map(day, na_action="ignore")
+    return frame
+
+
+def aged(*events):
+    return dated(*events, columns=("unit", "age", "event", "mode"))
+
+
+@pytest.fixture
+def site(tmp_path):
+    """Loads the given tables, each under the list of its name, and gives the workspace."""
+    numbers = count()
+
+    def load(settings='age_unit = "days"', **tables):
+        plant = Plant(tmp_path / str(next(numbers)))
+        for role, frame in tables.items():
+            plant.write(f"{role}.csv", frame)
+        plant.configure("\n".join([*(f'{role} = "{role}.csv"' for role in tables), settings]))
+        plant.load()
+        return plant
+
+    return load
+
+
+def lives(plant, columns="life, outcome, age"):
+    return plant.rows(f"select {columns} from lives order by fleet, unit_id, life")
+
+
+def test_a_dated_failure_ends_one_life_and_starts_the_next(site):
+    plant = site(sources=daily(range(31)), events=dated(("A", 0, "install"), ("A", 20, "failure", "seal")))
+    assert lives(plant, "life, outcome, failure_mode, started_at, ended_at, entry_age, age, age_known") == [
+        (1, "failed", "seal", day(0), day(20), 0, 20, True),
+        (2, "running", None, day(20), None, 0, 10, True),
+    ]
+    assert plant.rows("select life, age from readings where value in (70, 71) order by value") == [(1, 20), (2, 1)]
+
+
+def test_a_life_never_ends_by_guesswork(site):
+    plant = site(sources=pd.concat([daily(range(5)), daily(range(300), "B")]))
+    assert lives(plant) == [(1, "running", 4), (1, "running", 299)]
+
+
+def test_downtime_belongs_to_no_life(site):
+    plant = site(sources=daily(range(31)), events=dated(("A", 0, "install"), ("A", 10, "failure", None, 14)))
+    assert lives(plant) == [(1, "failed", 10), (2, "running", 16)]
+    assert plant.rows("select value from readings where life is null order by 1") == [(61,), (62,), (63,)]
+
+
+def test_an_install_after_a_failure_ends_its_downtime(site):
+    plant = site(
+        sources=daily(range(31)), events=dated(("A", 0, "install"), ("A", 10, "failure"), ("A", 14, "install"))
+    )
+    assert lives(plant, "outcome, age, n_readings") == [("failed", 10, 11), ("running", 16, 17)]
+
+
+def test_a_failure_and_an_install_at_one_moment_make_two_lives(site):
+    plant = site(
+        sources=daily(range(31)), events=dated(("A", 10, "install"), ("A", 10, "failure"), ("A", 0, "install"))
+    )
+    assert lives(plant, "outcome, age, n_readings") == [("failed", 10, 11), ("running", 20, 20)]
+
+
+@pytest.mark.parametrize(
+    "orders",
+    [
+        [("A", 20, "failure", "seal"), ("A", 20, "failure", "seal")],
+        [("A", 20, "failure"), ("A", 20.25, "failure", "seal")],
+        [("A", 20, "suspension"), ("A", 20, "failure", "seal")],
+        [("A", 20, "suspension"), ("A", 20.5, "failure", "seal")],
+        [("A", 20, "failure", "seal", 26), ("A", 24, "suspension")],
+    ],
+)
+def test_several_orders_for_one_failure_end_one_life(site, orders):
+    plant = site(sources=daily(range(41)), events=dated(("A", 0, "install"), *orders))
+    assert lives(plant, "outcome, failure_mode") == [("failed", "seal"), ("running", None)]
+    assert lives(plant)[0] == (1, "failed", 20)
+
+
+def test_short_lives_are_not_merged_as_if_they_were_repeated_orders(site):
+    plant = site(
+        'age_unit = "hours"', events=dated(*[("A", n / 8, "failure") for n in range(1, 6)], ("A", 0, "install"))
+    )
+    assert lives(plant, "outcome, age")[:5] == [("failed", 3)] * 5
+
+
+def test_merge_within_widens_the_window(site):
+    events = dated(("A", 0, "install"), ("A", 20, "failure"), ("A", 24, "failure"))
+    assert len(lives(site(sources=daily(range(41)), events=events))) == 3
+    assert len(lives(site('merge_within = "5d"', sources=daily(range(41)), events=events))) == 2
+
+
+def test_a_unit_first_seen_in_mid_life_is_not_new(site):
+    plant = site(
+        sources=pd.concat([daily(range(100, 111)), daily(range(100, 111), "B")]), events=dated(("A", 0, "install"))
+    )
+    assert lives(plant, "unit_id, entry_age, age, age_known") == [("A", 100, 110, True), ("B", 0, 10, False)]
+    assert lives(site("", sources=counted(range(500, 511))), "entry_age, age, age_known") == [(500, 510, True)]
+    assert lives(site("", sources=counted(range(1, 11))), "entry_age") == [(0,)]
+
+
+def test_an_event_by_age_starts_a_new_life_only_if_readings_follow(site):
+    readings = pd.concat([counted(range(1, 31)), counted(range(1, 21), "B")])
+    plant = site("", sources=readings, events=aged(("A", 20, "failure"), ("B", 20, "failure")))
+    assert lives(plant) == [(1, "failed", 20), (2, "running", 10), (1, "failed", 20)]
+
+
+def test_an_event_by_age_on_dated_readings_starts_no_life_either(site):
+    plant = site("", sources=daily(range(20), age=range(1, 21)), events=aged(("A", 20, "failure")))
+    assert lives(plant, "outcome, age, ended_at") == [("failed", 20, day(19))]
+
+
+@pytest.mark.parametrize(
+    "meter", [[8 * n for n in range(31)], [8 * n for n in range(21)] + [8 * n for n in range(1, 11)]]
+)
+def test_an_hour_meter_gives_age_whether_or_not_it_is_set_back(site, meter):
+    plant = site("", sources=daily(range(31), hours=meter), events=dated(("A", 20, "failure")))
+    assert lives(plant) == [(1, "failed", 160), (2, "running", 80)]
+    assert plant.rows("select age_unit, seconds_per_age from fleets") == [("hours", 3 * 3600)]
+
+
+def test_several_cycles_on_one_date_stay_apart(site):
+    readings = counted(range(1, 13)).assign(time=[day(n // 4) for n in range(12)])
+    plant = site("", sources=readings, events=aged(("A", 6, "failure")))
+    assert plant.rows("select life, list(age order by age) from readings group by 1 order by 1") == [
+        (1, [1, 2, 3, 4, 5, 6]),
+        (2, [1, 2, 3, 4, 5, 6]),
+    ]
+
+
+def test_a_retired_unit_stops_running(site):
+    events = dated(
+        ("A", 0, "install"), ("A", 10, "retire"), ("B", 0, "install"), ("B", 8, "failure"), ("B", 12, "retire")
+    )
+    plant = site(sources=pd.concat([daily(range(15)), daily(range(9), "B")]), events=events)
+    assert lives(plant) == [(1, "suspended", 10), (1, "failed", 8)]
+
+
+def test_a_fleet_of_events_alone(site):
+    events = aged(("A", 90, "failure"), ("B", 40, "running"), ("C", 70, "suspension"), ("C", 100, "running"))
+    assert lives(site("", events=events), "unit_id, outcome, age") == [
+        ("A", "failed", 90),
+        ("B", "running", 40),
+        ("C", "suspended", 70),
+        ("C", "running", 30),
+    ]
+    events = dated(("A", 0, "install"), ("A", 90, "failure"), ("B", 5, "failure"), ("B", 100, "failure"))
+    assert lives(site(events=events), "unit_id, outcome, age, age_known") == [
+        ("A", "failed", 90, True),
+        ("A", "running", 10, True),
+        ("B", "failed", None, False),
+        ("B", "failed", 95, True),
+        ("B", "running", 0, True),
+    ]
+
+
+def test_components_have_lives_of_their_own(site):
+    events = dated(
+        ("A", 0, "install"),
+        ("A", 10, "failure", "seal"),
+        ("A", 25, "suspension", "bearing"),
+        columns=("unit", "time", "event", "component"),
+    )
+    plant = site(sources=daily(range(31)), events=events)
+    assert lives(plant, "fleet, outcome, age") == [
+        ("pumps/bearing", "suspended", 25),
+        ("pumps/bearing", "running", 5),
+        ("pumps/seal", "failed", 10),
+        ("pumps/seal", "running", 20),
+    ]
+    assert plant.rows("select fleet, age from readings where value = 70 order by 1") == [
+        ("pumps/bearing", 20),
+        ("pumps/seal", 10),
+    ]
+
+
+def test_a_run_to_failure_takes_its_mode_or_a_suspension_from_the_events(site):
+    readings = pd.concat([counted(range(1, 11), unit) for unit in "ABC"])
+    plant = site("", run_to_failure=readings, events=aged(("A", 10, "failure", "wear"), ("B", 10, "suspension")))
+    assert lives(plant, "outcome, age, failure_mode") == [
+        ("failed", 10, "wear"),
+        ("suspended", 10, None),
+        ("failed", 10, None),
+    ]
+
+
+def test_past_and_running_units_numbered_alike_are_not_merged(site):
+    plant = site("", run_to_failure=counted(range(1, 31), "1"), sources=counted(range(1, 11), "1").assign(temp=7.0))
+    assert lives(plant, "unit_id, outcome, age") == [("1", "running", 10), ("run_to_failure/1", "failed", 30)]
+
+
+def test_a_running_unit_whose_file_is_copied_to_the_failed_ones_has_failed(site):
+    plant = site("", run_to_failure=counted(range(1, 31)), sources=counted(range(1, 11)))
+    assert lives(plant) == [(1, "failed", 30)]
+
+
+def test_an_order_dated_in_the_future_has_not_happened(site):
+    plant = site(sources=daily(range(11)), events=dated(("A", 0, "install"), ("A", 40_000, "suspension")))
+    assert lives(plant) == [(1, "running", 10)]
+
+
+def test_clocks_that_cannot_be_related_are_named(site):
+    with pytest.raises(DataError, match=r'Unit "A" has a failure event with only a date.*time column'):
+        site("", sources=counted(range(9)), events=dated(("A", 3, "failure")))
+    with pytest.raises(SettingError, match="only dates"):
+        site('age_unit = "km"', sources=daily(range(9)))
+
+
+def fleet_of(plant, as_of=None):
+    with plant.history(as_of) as (store, history, settings):
+        return load_fleet(store, history, "pumps", settings)
+
+
+def test_signals_at_other_rates_are_aligned_looking_backward_within_a_life(site):
+    oil = [None, 1.0, None, None, 2.0, None, None, None, 3.0, None]
+    plant = site(sources=daily(range(10), oil=oil), events=dated(("A", 0, "install"), ("A", 5, "failure")))
+    assert fleet_of(plant).readings["oil"].fillna(-1).tolist() == [-1, 1, 1, 1, 2, 2, -1, -1, 3, 3]
+
+
+def test_fast_readings_are_averaged_and_dated_by_the_last_of_them(site):
+    readings = fleet_of(site('age_unit = "days"\ninterval = "4d"', sources=daily(range(11)))).readings
+    assert readings["temp"].droplevel(0).to_dict() == {0: 50, 4: 52.5, 8: 56.5, 10: 59.5}
+
+
+def test_readings_of_a_machine_that_is_off_are_left_out(site):
+    readings = daily(range(6), rpm=[900, None, 0, None, 900, None])
+    plant = site('age_unit = "days"\nrunning_when = { signal = "RPM", above = 100 }', sources=readings)
+    assert fleet_of(plant).readings["temp"].tolist() == [50, 51, 54, 55]
+
+
+def test_a_past_moment_knows_nothing_of_what_followed(site):
+    plant = site(sources=daily(range(31)), events=dated(("A", 0, "install"), ("A", 20, "failure")))
+    fleet = fleet_of(plant, day(15))
+    assert fleet.lives[["outcome", "age"]].to_numpy().tolist() == [["running", 15]]
+    assert fleet.readings["temp"].max() == 65
+
+
+def test_the_register_gives_attributes_and_each_unit_its_own_limit(site):
+    register = pd.DataFrame({"unit": ["A", "B"], "make": ["x", "y"], "max_temp": [80, 90]})
+    readings = pd.concat([daily(range(2), unit) for unit in "ABC"])
+    fleet = fleet_of(site('threshold = { signal = "temp", above = "max_temp" }', sources=readings, assets=register))
+    assert fleet.readings["make"].astype(object).fillna("?").tolist() == ["x", "x", "y", "y", "?", "?"]
+    assert fleet.thresholds[0].limit == {"A": 80, "B": 90}
+
+
+def test_a_limit_on_an_unknown_signal_lists_the_signals(site):
+    with pytest.raises(SettingError, match=r'"tmp", which is not a signal.*rpm, temp'):
+        fleet_of(site('threshold = { signal = "tmp", above = 1 }', sources=daily(range(3), rpm=1)))
