@@ -6,6 +6,7 @@ the chance of having stayed under observation so long (Graf et al. 1999).
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ import pandas as pd
 from rulcore.arrays import Bools, Floats
 from rulcore.evaluation import metrics
 from rulcore.evaluation.held_out import HeldOut
+from rulcore.fleet import Fleet
+from rulcore.learning.examples import horizon
 from rulcore.survival.kaplan_meier import KaplanMeier, kaplan_meier
 
 _TIMES = 40
@@ -32,6 +35,12 @@ class Judge:
     held: HeldOut
     horizon: float
     cap: float
+
+    @classmethod
+    def of(cls, held: HeldOut, fleet: Fleet) -> Self:
+        """The judge for models trained on `fleet`, whose `rul_cap` and lives set the scales."""
+        cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
+        return cls(held, min(horizon(fleet), cap), cap)
 
     def summary(self) -> dict[str, float]:
         """The scores that are kept with every trained model."""

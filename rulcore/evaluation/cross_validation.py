@@ -14,7 +14,6 @@ from rulcore.errors import RulError
 from rulcore.evaluation.censored import Judge
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.fleet import Fleet, Points
-from rulcore.learning.examples import horizon
 from rulcore.models import model_class
 from rulcore.models.baseline import Baseline
 from rulcore.sampling import even_share, life_weights, moments, unit_folds
@@ -72,7 +71,6 @@ def cross_validate(
     mapper: Mapper = map,
 ) -> dict[str, Trial | str]:
     """Each model's trial, or why it failed. `mapper` runs one job for each model and fold."""
-    ahead, cap = horizon(fleet), np.inf if fleet.rul_cap is None else fleet.rul_cap
     share = max(_MOST_ROWS / max(len(fleet.readings), 1), _ENOUGH_FAILURES / max(fleet.n_failures, 1))
     sample = even_share(fleet, share)
     weights = life_weights(sample, _JUDGED_LIVES)
@@ -100,7 +98,7 @@ def cross_validate(
         outcome = frame.with_curves([curves for curves, _ in parts], list(rows.values()))
         calibration = Calibration.fit(outcome, fleet.n_failures) if calibrate else None
         outcome = _cross_calibrated(outcome, list(rows.values()), fleet.n_failures) if calibrate else outcome
-        trials[name] = Trial(Judge(outcome, ahead, cap), calibration, sum(count for _, count in parts) / len(points))
+        trials[name] = Trial(Judge.of(outcome, fleet), calibration, sum(count for _, count in parts) / len(points))
     return trials
 
 

@@ -18,7 +18,6 @@ from rulcore.evaluation.friedman import Friedman
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.evaluation.selection import auto_options, candidates, failed_units
 from rulcore.fleet import Fleet, Points
-from rulcore.learning.examples import horizon
 from rulcore.models import MODELS
 from rulcore.sampling import moments, unit_folds
 from rulcore.training import check_options, train
@@ -99,10 +98,9 @@ def against_truth(
     points, truth = points.take(order), truth[order]
     blank = HeldOut.of(test_fleet, points, Curves.missing(len(points)))
     held = replace(blank, remaining=truth, failed=np.ones(len(points), bool))
-    cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
 
     def judged(curves: Curves, answered: int) -> tuple[Judge, float]:
-        return Judge(replace(held, curves=curves), horizon(evidence), cap), answered / len(points)
+        return Judge.of(replace(held, curves=curves), evidence), answered / len(points)
 
     results: dict[str, tuple[Judge, float] | str] = {}
     defaults = ["auto", *candidates(evidence, auto_options(options))]

@@ -13,7 +13,7 @@ from rulcore.learning.examples import Outcomes
 from rulcore.learning.network import Network
 from rulcore.learning.outlook import Outlook
 
-_PENALTY = 3e-3  # On a network's weights, for a fleet with one failure. It falls as failures accumulate.
+_PENALTY = 0.4  # On the weights of a network, over the square of the number of failures.
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Lesson:
 
     def network(self, table: Floats, hidden: int = 12, steps: int = 120, stiffness: float = 1.0) -> Network:
         """A network fitted to the given columns."""
-        penalty = stiffness * _PENALTY / max(self.failures, 1)
+        penalty = stiffness * _PENALTY / max(self.failures, 1) ** 2
         return Network.fit(table, self.target, self.weight, hidden=hidden, penalty=penalty, steps=steps, seed=self.seed)
 
 

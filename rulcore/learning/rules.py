@@ -6,13 +6,13 @@ mends the estimate so far, and all weights are then refitted: column generation,
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from rulcore.arrays import Bools, Floats, Ints
-from rulcore.lad import bits
 from rulcore.lad.binarize import BinaryTable
 
 HORIZONS = np.array([0.08, 0.16, 0.28, 0.4, 0.56, 0.72, 0.88, 1.0])
@@ -20,6 +20,8 @@ HORIZONS = np.array([0.08, 0.16, 0.28, 0.4, 0.56, 0.72, 0.88, 1.0])
 
 _STARTS = 4  # The best single conditions from which patterns are grown.
 _LEAST_SHARE = 0.015  # Of the rows, that a pattern must cover.
+_CLEAR = 0.3  # A feature this well correlated with remaining life is used in its natural direction only.
+_BREVITY = 0.85  # Each further condition must earn its place: it scales a pattern's gain by this.
 _LEAST_GAIN = 1e-4  # Of the target's variance, that a pattern must explain.
 
 Conjunction = tuple[int, ...]
@@ -50,6 +52,7 @@ class RuleSearch:
         target: What the effects should add up to.
         share: Each row's weight; they sum to 1.
         penalty: The ridge penalty on effects.
+        two_sided: Columns that may speak either way, such as age: the same wear in a young unit is the faster.
     """
 
     table: BinaryTable
@@ -59,19 +62,19 @@ class RuleSearch:
     penalty: float
     max_degree: int
     min_purity: float
+    two_sided: frozenset[str] = frozenset()
 
     def run(self, max_rules: int) -> tuple[float, list[Rule]]:
         """The estimate where no rule fires, and the rules."""
-        depth = np.ascontiguousarray(self.table.depth[:, ::2])
         mean = float(self.share @ self.target)
         chosen: list[Conjunction] = []
         tried: set[Conjunction] = set()
-        covers, signs, effects = np.empty((0, len(depth))), np.empty(0), np.empty(0)
+        covers, signs, effects = np.empty((0, len(self.share))), np.empty(0), np.empty(0)
         gram, residual = np.empty((0, 0)), self.target - mean
         enough = _LEAST_GAIN * (self.share @ residual**2)
         while len(chosen) < max_rules and len(tried) < 3 * max_rules:
             pull = self.share * residual
-            offers = [each for each in dict.fromkeys(self._grow(depth, pull)) if each not in tried]
+            offers = [each for each in dict.fromkeys(self._grow(pull)) if each not in tried]
             if not offers:
                 break
             masks = np.array([self._cover(each) for each in offers])
@@ -80,6 +83,7 @@ class RuleSearch:
             overlap, own = covers @ weighted.T, (weighted * centred).sum(axis=1) + self.penalty
             lean = masks @ pull
             gains = lean**2 / (own - (overlap * np.linalg.solve(gram, overlap)).sum(axis=0))
+            gains *= _BREVITY ** np.array([len(each) - 1 for each in offers])
             fitting = (k for k in np.argsort(-gains) if gains[k] > enough and self._class(masks[k], lean[k]))
             if (best := next(fitting, None)) is None:
                 break
@@ -113,26 +117,58 @@ class RuleSearch:
         horizon = int(pure[0] if effect < 0 else pure[-1])
         return horizon, float(purity[horizon].clip(0, 1))
 
-    def _grow(self, depth: NDArray[np.uint16], pull: Floats) -> Iterator[Conjunction]:
+    def _grow(self, pull: Floats) -> Iterator[Conjunction]:
         """Patterns grown greedily from the best single literals; then each once more without its first."""
-        for start in self._best(depth, pull, (), _STARTS):
+        for start, side in self._best(pull, (), (-1, 1), _STARTS):
             pattern: Conjunction = (start,)
             yield pattern
             for base in [slice(None)] * (self.max_degree - 1) + [slice(1, None)] * (self.max_degree > 1):
-                for literal in self._best(depth, pull, pattern[base], 1):
+                for literal, _ in self._best(pull, pattern[base], (side,), 1):
                     pattern = (*pattern[base], literal)
                     yield tuple(sorted(pattern))
 
-    def _best(self, depth: NDArray[np.uint16], pull: Floats, pattern: Conjunction, count: int) -> list[int]:
-        """The literals that best narrow a pattern, one for each of `count` chains that it does not use yet."""
-        rows = np.flatnonzero(self._cover(pattern))
-        gains, places = _scan(depth, rows, pull, self.share, self.table.starts, self.penalty, _LEAST_SHARE * len(depth))
-        gains[np.searchsorted(self.table.starts, pattern, "right") - 1] = 0
-        chains = np.argsort(-gains, kind="stable")[:count]
-        return [int(self.table.starts[chain] + places[chain]) for chain in chains if gains[chain] > 0]
+    def _best(self, pull: Floats, pattern: Conjunction, sides: tuple[int, ...], count: int) -> list[tuple[int, int]]:
+        """The literals that best narrow a pattern, each from a chain of its own, with the sign of their effect."""
+        rows, starts = self._cover(pattern).nonzero()[0], self.table.starts
+        gains, places = _scan(self._above, rows, pull, self.share, starts, self.penalty, _LEAST_SHARE * len(pull))
+        gains *= self._allowed[sides]
+        for literal in pattern:
+            gains[:, self._chain[literal]] = 0
+        order = (divmod(int(k), gains.shape[1]) for k in (-gains.ravel()).argsort(kind="stable")[:count])
+        return [(int(starts[chain] + places[up, chain]), 2 * up - 1) for up, chain in order if gains[up, chain] > 0]
 
     def _cover(self, pattern: Conjunction) -> Bools:
-        return bits.unpack(self.table.cover(pattern), len(self.table)) if pattern else np.ones(len(self.table), bool)
+        mask = np.ones(len(self.share), bool)
+        for literal in pattern:
+            chain = self._chain[literal]
+            mask &= self._depths[chain] > int(literal - self.table.starts[chain])
+        return mask
+
+    @cached_property
+    def _chain(self) -> list[int]:
+        return np.repeat(np.arange(len(self.table.starts) - 1), np.diff(self.table.starts)).tolist()
+
+    @cached_property
+    def _depths(self) -> NDArray[np.uint16]:
+        return np.ascontiguousarray(self.table.depth.T)
+
+    @cached_property
+    def _above(self) -> NDArray[np.uint16]:
+        return np.ascontiguousarray(self.table.depth[:, ::2])
+
+    @cached_property
+    def _allowed(self) -> dict[tuple[int, ...], Bools]:
+        """For the wanted signs of effect, which chains may serve a negative and a positive one, (2, chains).
+
+        A rule that shortens life because a signal has *not* worsened may fit, but no engineer would believe it.
+        """
+        centred = self._depths - (self._depths @ self.share)[:, None]
+        deviation = self.life_left - self.share @ self.life_left
+        spread = np.sqrt(centred**2 @ self.share * (deviation**2 @ self.share)).clip(1e-12)
+        correlation = centred @ (self.share * deviation) / spread
+        free = np.array([self.table.literals[start].signal in self.two_sided for start in self.table.starts[:-1]], bool)
+        sensible = (np.array([[-1], [1]]) * correlation > -_CLEAR) | free
+        return {sides: sensible & np.isin([[-1], [1]], sides) for sides in ((-1,), (1,), (-1, 1))}
 
 
 def _signed_ridge(gram: Floats, moments: Floats, signs: Floats) -> tuple[Ints, Floats]:
@@ -151,6 +187,7 @@ def _scan(
 ) -> tuple[Floats, Ints]:
     """For each chain, its literal that explains most of the residual among `rows`, and how much.
 
+    Both have shape (2, chains): first for a negative effect, then for a positive one.
     `depth` has the "above" chains alone. The "at most" chain that follows each covers the other rows, in reverse.
     """
     width = depth.shape[1]
@@ -164,7 +201,7 @@ def _scan(
             sums[column, cell, 0] += own_pull
             sums[column, cell, 1] += own_share
             sums[column, cell, 2] += 1
-    gains, places = np.zeros(2 * width), np.zeros(2 * width, np.int64)
+    gains, places = np.zeros((2, 2 * width)), np.zeros((2, 2 * width), np.int64)
     for column in range(width):
         cuts = starts[2 * column + 1] - starts[2 * column]
         low_pull = low_share = low_count = 0.0
@@ -177,6 +214,6 @@ def _scan(
                 (2 * column + 1, cuts - 1 - cut, low_pull, low_share, low_count),
             ):
                 gain = lean**2 / (mass * (1 - mass) + penalty)
-                if least <= count < len(rows) and gain > gains[chain]:
-                    gains[chain], places[chain] = gain, place
+                if least <= count < len(rows) and gain > gains[int(lean > 0), chain]:
+                    gains[int(lean > 0), chain], places[int(lean > 0), chain] = gain, place
     return gains, places

@@ -1,7 +1,9 @@
-"""Boosted trees and a small network on history features: the most accurate model where failures are plenty."""
+"""Boosted trees on history features, blended with a small network: the most accurate model where failures are many."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from rulcore.arrays import Floats, Record
@@ -13,41 +15,49 @@ from rulcore.learning.trees import Trees
 from rulcore.models.learned import LearnedModel, Scorer
 
 _LEAST_LEAF = 20
+_USUAL_SHARE = 0.3  # The network's share before the evidence, which counts for as much as this many failures:
+_USUAL_FAILURES = 6
 
 
 class BoostedScorer(Scorer):
-    """Trees that start from `smooth` times the output of a network on the health indices."""
+    """Trees on every feature, and a network on the health indices that has the given share in the score."""
 
-    network: Network
-    smooth: float
     trees: Trees
+    network: Network
+    network_share: float = _USUAL_SHARE
+
+    def parts(self, table: Floats) -> tuple[Floats, Floats]:
+        """The trees' score and the network's."""
+        return self.trees.predict(table), self.network.predict(table[:, : self.features.n_core])
 
     def predict(self, table: Floats) -> Floats:
-        return self.smooth * self.network.predict(table[:, : self.features.n_core]) + self.trees.predict(table)
+        trees, network = self.parts(table)
+        return trees + self.network_share * (network - trees)
 
 
 class BoostedModel(LearnedModel):
-    """Trees are poor at the smooth curve from a health index and its slope to remaining life, and good at the rest.
+    """Trees do best with few lives, abrupt faults and odd signals; the network with many lives that wear smoothly.
 
-    So boosting starts from a network that has learned that curve, and the trees see every feature.
+    Their shares are set by how each did on held-out units.
     """
 
     name: ClassVar[str] = "boosted"
 
     class Options(Record):
         trees: int = Field(50, ge=1, le=2000, description="How many trees to grow.")
-        learning_rate: float = Field(0.08, gt=0, le=1, description="The share of each tree that is kept.")
+        learning_rate: float = Field(0.1, gt=0, le=1, description="The share of each tree that is kept.")
         leaves: int = Field(8, ge=2, le=255, description="The most leaves in a tree.")
-        smooth: float = Field(0.7, ge=0, le=1, description="The network's share in the start; 0 is plain boosting.")
+        network_share: float | None = Field(
+            None, ge=0, le=1, description="Fixes the network's share; 0 is trees alone."
+        )
 
     scorers: tuple[BoostedScorer, ...]
 
     @classmethod
     def _learn(cls, lesson: Lesson, options: Options, history: History, fleet: Fleet) -> BoostedScorer:
-        network = lesson.network(lesson.core)
         trees = Trees.fit(
             lesson.table,
-            lesson.target - options.smooth * network.predict(lesson.core),
+            lesson.target,
             lesson.weight,
             max_iter=options.trees,
             learning_rate=options.learning_rate,
@@ -57,4 +67,20 @@ class BoostedModel(LearnedModel):
             max_bins=63,
             random_state=lesson.seed % 2**32,
         )
-        return BoostedScorer(features=lesson.features, network=network, smooth=options.smooth, trees=trees)
+        return BoostedScorer(features=lesson.features, trees=trees, network=lesson.network(lesson.core))
+
+    @classmethod
+    def _tune(cls, scorers: Sequence[BoostedScorer], unseen: Sequence[Lesson], options: Options) -> list[BoostedScorer]:
+        share = _network_share(scorers, unseen) if options.network_share is None else options.network_share
+        return [scorer.model_copy(update={"network_share": share}) for scorer in scorers]
+
+
+def _network_share(scorers: Sequence[BoostedScorer], unseen: Sequence[Lesson]) -> float:
+    """The share with the least squared error on units that each scorer did not see."""
+    agreement = distance = 1e-12
+    for scorer, lesson in zip(scorers, unseen, strict=True):
+        trees, network = scorer.parts(scorer.features.table(lesson.trends))
+        agreement += lesson.weight @ ((network - trees) * (lesson.target - trees))
+        distance += lesson.weight @ (network - trees) ** 2
+    failures = sum(lesson.failures for lesson in unseen)
+    return float(np.average([np.clip(agreement / distance, 0, 1), _USUAL_SHARE], weights=[failures, _USUAL_FAILURES]))

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import Field
 
 from rulcore.arrays import Array, Floats, Ints, Record
@@ -69,11 +70,11 @@ class LadHorizonModel(LearnedModel):
         columns = np.array([k for k, feature in enumerate(every) if _readable(feature, options.health_index)])
         features = {name_of(every[k], history): every[k] for k in columns}
         names, units = tuple(features), np.array([units_of(feature, history) for feature in features.values()]).T
-        frame = _frame(lesson.table, columns, names, units)
-        table = binarize(frame, None, _CUTS)
+        table = binarize(_frame(lesson.table, columns, names, units), None, _CUTS)
         target = _TAUGHT * lesson.network(lesson.core).predict(lesson.core) + (1 - _TAUGHT) * lesson.target
         share = lesson.weight / lesson.weight.sum()
-        search = RuleSearch(table, lesson.target, target, share, _PENALTY, options.max_degree, options.min_purity)
+        limits = options.max_degree, options.min_purity, frozenset({name_of(Feature("age"), history)})
+        search = RuleSearch(table, lesson.target, target, share, _PENALTY, *limits)
         start, rules = search.run(options.max_rules)
         rules.sort(key=lambda rule: (rule.effect > 0, rule.horizon, -abs(rule.effect)))
 
@@ -92,6 +93,7 @@ class LadHorizonModel(LearnedModel):
             [describe_literal(literal, features[literal.signal], history, fleet) for literal in pattern.literals]
             for pattern in patterns
         )
+        unit_ids = fleet.lives["unit_id"].to_numpy()
         return RuleScorer(
             features=lesson.features,
             columns=columns,
@@ -100,7 +102,7 @@ class LadHorizonModel(LearnedModel):
             start=start,
             patterns=PatternSet(classes=classes, patterns=patterns),
             sentences=tuple(", and ".join(each) for each in clauses),
-            support=tuple(_support(fleet, lesson.life[rule.members]) for rule in rules),
+            support=tuple(_support(unit_ids, lesson.life[rule.members]) for rule in rules),
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -120,7 +122,9 @@ class LadHorizonModel(LearnedModel):
 
 
 def _readable(feature: Feature, health_index: bool) -> bool:
-    return feature.source != "index" or (health_index and feature.position == 0 and feature.scale < 3)
+    if feature.kind == "change" and feature.scale:
+        return False
+    return feature.source != "index" or (health_index and feature.position == 0)
 
 
 def _frame(table: Floats, columns: Ints, names: tuple[str, ...], units: Floats) -> pd.DataFrame:
@@ -132,6 +136,6 @@ def _class_of(rule: Rule, horizon: float, fleet: Fleet) -> str:
     return f"{'fails within' if rule.effect < 0 else 'lasts at least'} {length:.10g} {fleet.age_unit}"
 
 
-def _support(fleet: Fleet, life: Ints) -> Support:
-    units = fleet.lives["unit_id"].loc[np.unique(life)]
+def _support(unit_ids: NDArray[np.object_], life: Ints) -> Support:
+    units = unit_ids[np.bincount(life).nonzero()[0]]
     return Support(lives=len(units), units=tuple(sorted(set(units)))[:_LISTED_UNITS])

@@ -70,6 +70,11 @@ class LearnedModel(Model):
         """Fit one scorer."""
 
     @classmethod
+    def _tune(cls, scorers: list[Any], unseen: list[Lesson], options: Any) -> list[Any]:
+        """Adjust the scorers by how each does on the units that it did not see."""
+        return scorers
+
+    @classmethod
     def _fit(cls, fleet: Fleet, options: Any, seed: int) -> Self:
         baseline, typical, ahead = Baseline.fit(fleet, _BASELINE_STEPS), typical_life(fleet), horizon(fleet)
         sample, weights = _sample(fleet)
@@ -87,20 +92,24 @@ class LearnedModel(Model):
             fold = np.unique(outcomes.life, return_inverse=True)[1] % _FOLDS
         target = complete_targets(trends, outcomes, ahead, seed)
 
-        def learn(rows: Bools, number: int) -> Scorer:
-            return cls._learn(Lesson.of(trends, outcomes, target, rows, ahead, seed + number), options, history, sample)
+        def lesson(rows: Bools, number: int) -> Lesson:
+            return Lesson.of(trends, outcomes, target, rows, ahead, seed + number)
 
-        score, scorers = np.empty(len(fold)), []
-        for number in np.unique(fold).tolist():
-            scorers.append(learn(fold != number, number))
-            score[fold == number] = scorers[-1].score(trends.take(fold == number))
+        numbers = np.unique(fold).tolist()
+        scorers = [cls._learn(lesson(fold != k, k), options, history, sample) for k in numbers]
+        scorers = cls._tune(scorers, [lesson(fold == k, k) for k in numbers], options)
+        score = np.empty(len(fold))
+        for number, scorer in zip(numbers, scorers, strict=True):
+            score[fold == number] = scorer.score(trends.take(fold == number))
+        if cls.refits:
+            scorers = [cls._learn(lesson(fold >= 0, _FOLDS), options, history, sample)]
         left_out = ", ".join(sorted(history.regimes.left_out))
         return cls(
             baseline=baseline,
             history=history,
             outlook=Outlook.fit(score, outcomes, ahead),
             guide=_guide(sample, baseline.modes, trends, outcomes),
-            scorers=(learn(np.ones(len(fold), bool), _FOLDS),) if cls.refits else tuple(scorers),
+            scorers=tuple(scorers),
             notes=(f"Left out as constant, empty or fixed by the operating conditions: {left_out}.",) * bool(left_out),
         )
 
