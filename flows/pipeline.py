@@ -8,6 +8,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.outcome import RunFailed
+from tasks.decide import decide
 from tasks.ingest import ingest_files
 from tasks.lives import Prepared, derive_lives
 from tasks.publish import publish_run
@@ -45,7 +46,8 @@ def score(
     with published_run(workspace, "score", fleet, as_of) as run:
         for machine in run.machines:
             for name, prepared in prepare(run, machine):
-                run.attempt(name, score_fleet, run, name, prepared, model)
+                if run.attempt(name, score_fleet, run, name, prepared, model):
+                    run.attempt(name, decide, run, name, prepared)
     return run.lines
 
 
@@ -65,7 +67,8 @@ def pipeline(
                 # Scoring a past moment trains a model of its own, which must not become the champion.
                 if not prepared.past:
                     run.attempt(name, train_model, run, name, prepared, model)
-                run.attempt(name, score_fleet, run, name, prepared, model if prepared.past else None)
+                if run.attempt(name, score_fleet, run, name, prepared, model if prepared.past else None):
+                    run.attempt(name, decide, run, name, prepared)
     return run.lines
 
 

@@ -1,0 +1,1 @@
+"""From curves of remaining life to actions, plans and their costs."""

@@ -1,0 +1,174 @@
+"""What to do about each running unit, when, and in which order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rulcore.arrays import Bools, Floats
+from rulcore.curves import Curves
+from rulcore.decisions.costs import Costs
+from rulcore.words import number
+
+ACTIONS = ("stop", "plan", "inspect", "unknown", "run")
+"""In the order of the worklist."""
+
+_STOP, _PLAN, _INSPECT, _UNKNOWN, _RUN = range(len(ACTIONS))
+_STOP_RISK = 0.5
+# A job is due at once when it is due within this share of the horizon, and none is done sooner than that.
+_AT_ONCE = 0.1
+# A unit keeps its action until its times are this many times the limit that gave it, and its risk as much smaller.
+_HOLD = 2.0
+_INSPECTION_RISK = 0.05
+_NOW = 0.02  # Below this share of the horizon, a time is told as "now".
+_DOUBTFUL = ("stale", "extrapolated")
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that decisions about a fleet's running units rest on. Times are in the age unit.
+
+    Attributes:
+        units: One row a unit, with `unit_id`, `status` and `reason` as scored; `elapsed`, the age that it has gained
+            since its curve was drawn; and `alarm`, words for a sign of trouble that the curve may not reflect.
+        scored: Each unit's curve as it was drawn.
+        lead_time: For each unit, the time from ordering parts to having them.
+        horizon: Risk is the chance of failing within this.
+        notice: Jobs are called this long before their parts must be ordered.
+    """
+
+    units: pd.DataFrame
+    scored: Curves
+    costs: Costs
+    lead_time: Floats
+    horizon: float
+    notice: float
+    age_unit: str = "cycles"
+
+    @cached_property
+    def curves(self) -> Curves:
+        """The curves from now on. A unit that has outlived its curve has no life left."""
+        now = self.scored.after(self.units["elapsed"].to_numpy())
+        outlived = self.scored.known & ~now.known
+        return Curves.from_steps([0.0], np.zeros((len(now), 1))).where(outlived, now) if outlived.any() else now
+
+    @cached_property
+    def spent(self) -> Bools:
+        """Which units have no life left."""
+        return self.curves.at(0.0) == 0
+
+    @cached_property
+    def best(self) -> tuple[Floats, Floats]:
+        """When each unit is best replaced, and the saving. A spent unit is due now, and that spares a breakdown."""
+        due, saving = self.costs.best(self.curves)
+        spared = (self.costs.failure - self.costs.planned).clip(0)
+        return np.where(self.spent, 0.0, due), np.where(self.spent, spared, saving)
+
+    @cached_property
+    def risk_before_job(self) -> Floats:
+        """The chance of failing before the earliest job could be done."""
+        return 1 - self.curves.at(np.maximum(self.lead_time, _AT_ONCE * self.horizon)[:, None])[:, 0]
+
+
+def worklist(situation: Situation, previous: NDArray[np.object_] | None = None, by_cost: bool = True) -> pd.DataFrame:
+    """One row a unit, in the order of `situation.units`. `previous` holds each unit's last action, or None.
+
+    Units are ranked by action, and then by what waiting out the horizon would cost or else by risk.
+    """
+    curves, (due, saving) = situation.curves, situation.best
+    before = pd.Index(ACTIONS).get_indexer([None] * len(due) if previous is None else previous)
+    fresh = _actions(situation, 1.0)
+    # Holding never raises an action, and never keeps one that is not on the ladder of urgency.
+    held = np.where(np.isin(before, (_STOP, _PLAN, _INSPECT)), np.maximum(before, _actions(situation, _HOLD)), _RUN)
+    action = np.minimum(fresh, held)
+    order_in = due - situation.lead_time
+    risk = 1 - curves.at(situation.horizon)
+    later = situation.costs.best(curves, situation.horizon)[1]
+    table = pd.DataFrame(
+        {
+            "unit_id": situation.units["unit_id"].to_numpy(),
+            "action": np.array(ACTIONS, object)[action],
+            "due_in": due,
+            "order_in": order_in,
+            "inspect_in": np.where(action == _INSPECT, 0.0, np.where(action == _STOP, np.nan, _inspection(situation))),
+            "risk": risk,
+            "expected_saving": saving,
+            "cost_of_waiting": (saving - later).clip(0),
+        }
+    ).replace(np.inf, np.nan)
+    # Rounded, so that the last digits of two risks that are both nearly 0 or 1 do not decide the order.
+    stake = np.nan_to_num(table["cost_of_waiting"] if by_cost else risk, nan=np.inf).round(6)
+    past_limit = (situation.units["status"] == "past_limit").to_numpy()
+    quiet = situation.units["alarm"].isna().to_numpy()
+    order = np.lexsort((table["unit_id"].to_numpy(str), quiet, curves.mean(), -stake, ~past_limit, action))
+    table.insert(1, "rank", np.argsort(order) + 1)
+    table["reason"] = _reasons(situation, table, action < fresh)
+    return table
+
+
+def _actions(situation: Situation, slack: float) -> NDArray[np.int64]:
+    """Each unit's place in `ACTIONS`, with every limit eased by the factor `slack`."""
+    units = situation.units
+    stale = (units["status"] == "stale").to_numpy()
+    action = _urgency(situation, slack)
+    if stale.any():
+        # Silence alone must not stop a machine, which may be standing still already.
+        last_heard = _urgency(replace(situation, units=units.assign(elapsed=0.0)), slack)
+        action = np.where(stale, last_heard, action)
+    known = situation.scored.known
+    doubted = units["alarm"].notna().to_numpy() | (known & stale)
+    return np.where(doubted, np.minimum(action, _INSPECT), np.where(known, action, _UNKNOWN))
+
+
+def _urgency(situation: Situation, slack: float) -> NDArray[np.int64]:
+    due = situation.best[0]
+    order_in = due - situation.lead_time
+    at_once = (due <= slack * _AT_ONCE * situation.horizon) & (situation.risk_before_job >= _STOP_RISK / slack)
+    limits = [at_once, order_in <= slack * situation.notice, order_in <= slack * 2 * situation.notice]
+    return np.select(limits, [_STOP, _PLAN, _INSPECT], _RUN)
+
+
+def _inspection(situation: Situation) -> Floats:
+    """Half way to the order of parts, or to a 5% risk, so that an inspection leaves time to act on what it finds."""
+    order_in = situation.best[0] - situation.lead_time
+    return np.fmin(order_in, situation.curves.quantile(_INSPECTION_RISK)).clip(0) / 2
+
+
+def _reasons(situation: Situation, table: pd.DataFrame, held: Bools) -> list[str]:
+    units = situation.units
+    facts = table.assign(
+        status=units["status"].to_numpy(),
+        caveat=units["reason"].to_numpy(),
+        alarm=units["alarm"].to_numpy(),
+        spent=situation.spent,
+        risk_before_job=situation.risk_before_job,
+        lead_time=situation.lead_time,
+        held=held,
+    )
+    return [" ".join(_sentences(unit, situation)) for unit in facts.itertuples()]
+
+
+def _sentences(unit: pd.Series, situation: Situation) -> list[str]:
+    def span(age: float) -> str:
+        return f"{number(age)} {situation.age_unit}"
+
+    alarms = [] if pd.isna(unit.alarm) else [unit.alarm]
+    caveats = [] if pd.isna(unit.caveat) else [unit.caveat]
+    if unit.status == "past_limit":
+        return [*caveats, *alarms]
+    if np.isnan(unit.risk):
+        return [*alarms, "There is no estimate.", *caveats]
+    if unit.spent:
+        told = ["It has outlived its last estimate."]
+    elif unit.action == "stop":
+        told = [f"It has a {unit.risk_before_job:.0%} chance of failing before a job could be done."]
+    elif np.isnan(unit.due_in):
+        told = ["Replacing it early would save nothing."]
+    else:
+        now = unit.due_in < _NOW * situation.horizon
+        told = ["Best replaced now." if now else f"Best replaced in {span(unit.due_in)}."]
+        told += [f"Parts take {span(unit.lead_time)}: order them now."] * bool(unit.lead_time and unit.order_in <= 0)
+    told += [f"It stays at {unit.action} until it is clearly better."] * unit.held
+    return [*told, *alarms, *caveats * (unit.status in _DOUBTFUL)]
