@@ -64,7 +64,7 @@ def score_fleet(run: Run, name: str, prepared: Prepared, model: str | None = Non
 def _assess(
     run: Run, name: str, history: History, stored: StoredModel | str, as_of: datetime | None
 ) -> tuple[pd.DataFrame, Assessment]:
-    """Rows for `fleet_rul`, and all else that is found about the running units. `stored` may say why there is no model."""
+    """Rows for `fleet_rul`, and all else found about the running units. `stored` may say why there is no model."""
     settings = run.settings.fleet(name)
     lives = lives_with_age(history, name)
     running = lives[lives["outcome"] == "running"]

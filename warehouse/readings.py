@@ -65,13 +65,13 @@ class StoredReadings:
     def accepted(self) -> str:
         """`stored`, less the rows that are quarantined or withheld whole."""
         query, fleet = self.stored(), literal(self.fleet)
-        if self.store.value("SELECT count(*) FROM private.rejected WHERE fleet = ?", self.fleet):
-            query = f"""SELECT r.* FROM ({query}) r ANTI JOIN (SELECT * FROM private.rejected WHERE fleet = {fleet}) q
-                ON q.file_id = r.file_id AND q.line = r.line AND q.unit_id = r.unit_id"""
-        if self.store.value("SELECT count(*) FROM private.withheld WHERE fleet = ? AND signal IS NULL", self.fleet):
-            query = f"""SELECT r.* FROM ({query}) r
-                ANTI JOIN (SELECT * FROM private.withheld WHERE fleet = {fleet} AND signal IS NULL) w
-                ON w.unit_id = r.unit_id AND r.clock BETWEEN w.first_clock AND w.last_clock"""
+        for table, match in (
+            ("private.rejected", "x.file_id = r.file_id AND x.line = r.line"),
+            ("private.withheld", "r.clock BETWEEN x.first_clock AND x.last_clock"),
+        ):
+            whole_rows = f"FROM {table} WHERE fleet = {fleet} AND signal IS NULL"
+            if self.store.value(f"SELECT count(*) {whole_rows}"):
+                query = f"SELECT r.* FROM ({query}) r ANTI JOIN ({whole_rows}) x ON x.unit_id = r.unit_id AND {match}"
         return query
 
     def merged(self) -> str:
@@ -90,10 +90,14 @@ class StoredReadings:
         }
         blanks |= {slot: f"CASE WHEN false THEN {slot} END" for slot in everywhere}
         values = "".join(f", {blanks.get(slot, slot)} AS {slot}" for slot in slots)
-        hidden = f"""LEFT JOIN (
-            SELECT r.unit_id, r.clock, list(DISTINCT w.slot) AS slots FROM ({self.stored()}) r JOIN ({self._spans()}) w
-            ON w.unit_id = r.unit_id AND r.clock BETWEEN w.first_clock AND w.last_clock GROUP BY ALL
-            ) h USING (unit_id, clock)"""
+        # Single values can be very many, and need no search for the rows in their range.
+        hidden = f"""LEFT JOIN (SELECT unit_id, clock, list(DISTINCT slot) AS slots FROM (
+                SELECT unit_id, first_clock AS clock, slot FROM ({self._spans()}) WHERE first_clock = last_clock
+                UNION ALL
+                SELECT r.unit_id, r.clock, w.slot FROM ({self.stored()}) r
+                JOIN (FROM ({self._spans()}) WHERE first_clock < last_clock) w
+                ON w.unit_id = r.unit_id AND r.clock BETWEEN w.first_clock AND w.last_clock
+            ) GROUP BY ALL) h USING (unit_id, clock)"""
         return f"SELECT {KEY}, clock{values} FROM ({query}) {hidden if in_places else ''}"
 
     def placed(self, lives: str, age_unit: str, running: Running | None) -> str:

@@ -99,8 +99,13 @@ def _raise(error: OSError) -> None:
 def _matches(pattern: str, root: Path) -> list[Path]:
     # Path.glob takes no absolute pattern.
     names = glob.glob(str(Path(pattern).expanduser()), root_dir=root, recursive=True)  # noqa: PTH207
-    paths = (root / name for name in sorted(names) if not is_clutter(Path(name).name))
-    return [path for path in paths if not (path.parent == root and path.name in _WORKSPACE_FILES)]
+    start = _fixed_part(root / Path(pattern).expanduser())
+    own = [root / name for name in _WORKSPACE_FILES]
+    return [
+        path
+        for path in (root / name for name in sorted(names))
+        if not any(map(is_clutter, path.parts[len(start.parts) :])) and not any(map(path.is_relative_to, own))
+    ]
 
 
 def _fixed_part(pattern: Path) -> Path:

@@ -11,7 +11,8 @@ from warehouse.workspace import Workspace
 # The metrics do not fit on one line, so a terminal gets them in two tables.
 _TABLES = (
     "model, brier, rmse, mae, bias, coverage, width, concordance, answered, differs_from_km",
-    "model, rmse_uncapped, unit_rmse, nasa_score, ragab_penalty, phm_score, alpha_lambda, alpha_mass, prognostic_horizon",
+    "model, rmse_uncapped, unit_rmse, nasa_score, ragab_penalty, phm_score, alpha_lambda, alpha_mass, "
+    "prognostic_horizon",
 )
 
 

@@ -80,6 +80,7 @@ FILES = Table(
 _REJECTED = (
     Column("line", "BIGINT", "The line or row of the file, counted from 1."),
     Column("unit_id", "VARCHAR", "The unit, if the row names one."),
+    Column("signal", "VARCHAR", "The signal, if only its value was rejected and the rest of the row is in use."),
     Column("check_name", "VARCHAR", "The kind of fault."),
     Column("reason", "VARCHAR", "The fault and its cure."),
     Column("content", "VARCHAR", "What the row held."),
@@ -87,13 +88,13 @@ _REJECTED = (
 
 REJECTED = Table(
     "private.rejected",
-    "Rows that a reader or a check rejected. A stored row with the same file, line and unit is out of use.",
+    "Rows that a reader or a check rejected. With no `signal`, the stored row of that line is out of use.",
     (FLEET, FILE_ID, *_REJECTED),
 )
 
 QUARANTINE = Table(
     "quarantine",
-    "One row for each rejected row of a file in use. Files rejected whole are in `files`.",
+    "One row for each rejected row or value of a file in use. Files rejected whole are in `files`.",
     (FLEET, FILE_ID, Column("path", "VARCHAR", "The file."), *_REJECTED),
     "SELECT * FROM private.rejected JOIN private.in_use USING (fleet, file_id)",
 )
