@@ -10,7 +10,7 @@ from tasks.cluster import Cluster
 from tasks.parsing import Batch, Item, identify, parse, parse_batch
 from tasks.progress import progress
 from tasks.recipes import Recipes, recipes_of, to_be_read
-from warehouse.archives import ZipMember, is_archive, is_packed, list_members
+from warehouse.archives import is_archive, is_packed, list_members
 from warehouse.ledger import Ledger, Version
 from warehouse.readers.base import Readings, Rows, SourceFile, Unreadable
 from warehouse.recordings import recorded_containers
@@ -51,7 +51,7 @@ class _Load:
 
     def run(self, files: list[Found], cluster: Cluster) -> list[Version]:
         mapper = cluster.mapper(heavy=sum(map(_work_for_workers, files)) > _CLUSTER_BYTES)
-        archives = any(is_archive(found.location) for found in files)
+        archives = any(is_archive(found.path) for found in files)
         # How many files an archive holds is not known until it has been read.
         with progress(f"{self.ledger.fleet}: reading files", None if archives else len(files)) as self.advance:
             for pieces in _gathered(mapper(parse_batch, self._batches(files))):
@@ -88,12 +88,11 @@ class _Load:
         for key, group in by_source.items():
             empty = Batch((), group[0].source, self.recipes[key].everything, self.recipes[key].register)
             items, size = [], 0
-            for found, item in ((found, item) for found in group for item in self._items(found, empty)):
-                content = None if isinstance(item.file, ZipMember) else item.file.content
+            for item in (item for found in group for item in self._items(found, empty)):
+                content = item.file.content if isinstance(item.file, SourceFile) else None
                 weight = len(content) if isinstance(content, bytes) else item.size
                 # A spooled member lasts only until the next is unpacked, so no worker could be left to read it.
-                spooled = isinstance(content, Path) and content is not found.location
-                if spooled or weight > _STREAMED_BYTES:
+                if isinstance(content, Path) or weight > _STREAMED_BYTES:
                     self._store(parse(replace(empty, items=(item,))))
                     continue
                 items.append(item)
@@ -106,11 +105,12 @@ class _Load:
 
     def _items(self, found: Found, batch: Batch) -> Iterator[Item]:
         """The plain files in a file on disk. An archive's own version, or its damage, is recorded on the way."""
-        file = SourceFile(found.path, PurePosixPath(found.location.absolute().as_posix()), found.location)
-        whole = Item(file, found.path, found.claim, found.size, self.stored.get(found.path, ()))
-        if not is_packed(file.name):
+        location = found.location.absolute().as_posix()
+        whole = Item(location, found.path, found.claim, found.size, self.stored.get(found.path, ()))
+        if not is_packed(found.path):
             yield whole
             return
+        file = SourceFile(found.path, PurePosixPath(location), found.location)
         members = 0
         try:
             for member in list_members(file, self.scratch):
@@ -131,8 +131,8 @@ class _Load:
 
 def _work_for_workers(found: Found) -> int:
     """About how many bytes of a file would go to workers."""
-    size = found.size * (_USUAL_PACKING if is_packed(found.location) else 1)
-    return size if size <= _STREAMED_BYTES or is_archive(found.location) else 0
+    size = found.size * (_USUAL_PACKING if is_packed(found.path) else 1)
+    return size if size <= _STREAMED_BYTES or is_archive(found.path) else 0
 
 
 def _refused(archive: Item, batch: Batch, reason: str) -> Version:

@@ -4,6 +4,8 @@ import hashlib
 import logging
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,15 +29,17 @@ _WAITING_SAMPLES = 2**21
 _AGAIN = "It is tried again at every run."
 
 
-@dataclass(frozen=True)
-class Item:
+class Item(NamedTuple):
     """A plain file to read, and the file on disk that it came from: the `container`, with its claim and size.
 
+    There is one for each file and it crosses between processes, so it is made of what is quick to pickle.
+
     Attributes:
+        file: A member, or the absolute path of a plain file on disk.
         stored: The ids of its versions that the ledger has already. Those are not parsed again.
     """
 
-    file: SourceFile | ZipMember
+    file: str | SourceFile | ZipMember
     container: str
     claim: int
     size: int
@@ -85,11 +89,11 @@ def parse(batch: Batch) -> Iterator[Rows | Version]:
 def identify(item: Item, batch: Batch) -> tuple[SourceFile | None, Version]:
     """A file, unless it cannot be opened, and the version that its content makes before anything is parsed."""
     file, digest, fault = None, "", None
+    path = item.container if isinstance(item.file, str) else item.file.path
     try:
-        file = item.file.fetch() if isinstance(item.file, ZipMember) else item.file
-        if isinstance(file.content, bytes) or file.size <= _HELD_BYTES:
-            file = SourceFile(file.path, file.name, file.read())
-            digest = hashlib.sha256(file.read()).hexdigest()
+        file = _open(item)
+        if isinstance(file.content, bytes):
+            digest = hashlib.sha256(file.content).hexdigest()
         else:
             with file.open() as stream:
                 digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
@@ -97,9 +101,18 @@ def identify(item: Item, batch: Batch) -> tuple[SourceFile | None, Version]:
         file, fault = None, f"It cannot be opened: {error.strerror}. {_AGAIN}"
     except Unreadable as error:
         fault = str(error)
-    file_id = version_id(batch.source.fleet, item.file.path, item.claim, digest, batch.recipe)
+    file_id = version_id(batch.source.fleet, path, item.claim, digest, batch.recipe)
     status = "quarantined" if fault else "loaded"
-    return file, Version(file_id, item.file.path, item.container, item.claim, item.size, digest, status, fault)
+    return file, Version(file_id, path, item.container, item.claim, item.size, digest, status, fault)
+
+
+def _open(item: Item) -> SourceFile:
+    if not isinstance(item.file, str):
+        return item.file.fetch() if isinstance(item.file, ZipMember) else item.file
+    if item.size > _HELD_BYTES:
+        return SourceFile(item.container, PurePosixPath(item.file), Path(item.file))
+    with open(item.file, "rb", buffering=0) as stream:  # noqa: PTH123 (to make a Path takes as long as to read it)
+        return SourceFile(item.container, PurePosixPath(item.file), stream.read())
 
 
 def _failed(version: Version, error: Exception) -> Version:

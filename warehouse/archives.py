@@ -17,7 +17,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
 from warehouse.readers.base import SourceFile, Unreadable
@@ -34,21 +34,19 @@ IN_MEMORY_BYTES = 16 * 2**20
 
 _COMPRESSED: dict[str, Callable[[IO[bytes]], Any]] = {".gz": gzip.open, ".xz": lzma.open, ".bz2": bz2.open}
 _TAR_SHORTHANDS = {".tgz": ".gz", ".txz": ".xz", ".tbz2": ".bz2"}
+_ARCHIVES = (".zip", ".tar", *_TAR_SHORTHANDS, *(f"{kind}{mark}" for kind in (".zip", ".tar") for mark in _COMPRESSED))
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error, EOFError, struct.error, UnicodeError)
 _ZIP_HEADER = struct.Struct("<4s22xHH")
 _ENCRYPTED = 0x1
 
 
-def is_archive(name: PurePosixPath | Path) -> bool:
+def is_archive(name: PurePath | str) -> bool:
     """Whether a file holds members. A file that is merely compressed does not."""
-    suffix = name.suffix.lower()
-    if suffix in _COMPRESSED:
-        return is_archive(name.with_suffix(""))
-    return suffix in (".zip", ".tar", *_TAR_SHORTHANDS)
+    return str(name).lower().endswith(_ARCHIVES)
 
 
-def is_packed(name: PurePosixPath | Path) -> bool:
-    return is_archive(name) or name.suffix.lower() in _COMPRESSED
+def is_packed(name: PurePath | str) -> bool:
+    return str(name).lower().endswith((*_ARCHIVES, *_COMPRESSED))
 
 
 @dataclass(frozen=True)

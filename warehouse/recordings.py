@@ -51,8 +51,8 @@ def flag_lapses(store: Store, machine: str, settings: Vibration) -> dict[str, in
         if len(changed):
             with store.lend("changed", changed[["file_id", "own_id", "channel", "lapse", "rise"]]):
                 store.rows(
-                    """UPDATE private.recordings r SET lapse = nullif(c.lapse, ''), rise = nullif(c.rise, 0) FROM changed c
-                    WHERE (r.file_id, r.unit_id, r.channel) = (c.file_id, c.own_id, c.channel)"""
+                    """UPDATE private.recordings r SET lapse = nullif(c.lapse, ''), rise = nullif(c.rise, 0)
+                    FROM changed c WHERE (r.file_id, r.unit_id, r.channel) = (c.file_id, c.own_id, c.channel)"""
                 )
         store.rows("DELETE FROM private.withheld WHERE fleet = ? AND check_name IN ('idle', 'truncated')", machine)
         store.insert("private.withheld", _spans(rows.assign(check_name=found)), fleet=machine)
@@ -94,7 +94,8 @@ def recorded_containers(store: Store, machine: str) -> set[str]:
 def register_bases(store: Store, machine: str) -> list[tuple[str, str, str]]:
     """The file on disk, the unit and the `basis` of the recordings whose settings name the asset register."""
     return store.rows(
-        """SELECT DISTINCT container, unit_id, basis FROM private.recordings JOIN private.versions USING (fleet, file_id)
+        """SELECT DISTINCT container, unit_id, basis
+        FROM private.recordings JOIN private.versions USING (fleet, file_id)
         WHERE fleet = ? AND state = 'current' AND basis IS NOT NULL""",
         machine,
     )

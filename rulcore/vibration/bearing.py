@@ -1,7 +1,7 @@
 """The rates at which a rolling bearing's faults strike."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 from rulcore.errors import SettingError
@@ -45,4 +45,4 @@ class FaultOrders:
 
     def known(self) -> dict[str, float]:
         """The orders that are given, by name."""
-        return {name: order for name, order in asdict(self).items() if order is not None}
+        return {name: order for name, order in vars(self).items() if order is not None}

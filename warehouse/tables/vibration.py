@@ -100,8 +100,8 @@ def latest_diagnoses(condition: str = "true") -> str:
     """
     channel = "PARTITION BY fleet, unit_id, channel"
     return f"""SELECT * REPLACE (last_flag AS flag, concat(diagnosis, CASE WHEN telling THEN
-            '; the latest recording is ' || last_flag || CASE WHEN clock < last_clock THEN ', so this is of an earlier one'
-            ELSE '' END END) AS diagnosis)
+            '; the latest recording is ' || last_flag
+            || CASE WHEN clock < last_clock THEN ', so this is of an earlier one' ELSE '' END END) AS diagnosis)
         FROM (SELECT *, first_value(flag) OVER ({channel} ORDER BY clock DESC) AS last_flag,
                 max(clock) OVER ({channel}) AS last_clock
             FROM (SELECT * EXCLUDE (spectrum) FROM private.judged j WHERE {condition})

@@ -11,6 +11,7 @@ from rulcore.arrays import Floats
 from warehouse.readers.base import SourceFile, Unreadable
 
 _JUDGED_BYTES = 2048
+_LINE = re.compile(rb"\S[^\r\n]*")
 _TWO_NUMBERS = re.compile(rb",\d*,|,[-+ ]")
 _FRACTION = re.compile(rb"-0,\d|,0\d")
 _LARGEST_FACTOR = 400
@@ -30,9 +31,10 @@ class Grid:
     def of(cls, text: bytes, separator: str | None = None, decimal: str | None = None) -> Self:
         """The layout of text that starts with its first row. The settings may give either mark."""
         head = text[:_JUDGED_BYTES]
-        line = next((line.strip(b" ") for line in head.splitlines() if line.strip()), b"")
-        if not line:
+        found = _LINE.search(head)
+        if not found:
             raise Unreadable("It holds no numbers. Export or copy it again.")
+        line = found[0]
         marks = b";\t|" if decimal == "," or _has_decimal_commas(head) else b";\t|,"
         mark = separator.encode() if separator else next((bytes([mark]) for mark in marks if mark in line), b" ")
         point = decimal.encode() if decimal else b"," if mark != b"," and b"," in head else b"."
@@ -45,7 +47,7 @@ class Grid:
 
 
 def _has_decimal_commas(head: bytes) -> bool:
-    """Whether "0,5" is one number. It is if fractions such as "-0,5" or "1,05" occur, which no two whole numbers give."""
+    """Whether "0,5" is one number. It is if "-0,5" or "1,05" occurs, which no two whole numbers give."""
     return b"." not in head and not _TWO_NUMBERS.search(head) and bool(_FRACTION.search(head))
 
 
@@ -61,7 +63,7 @@ def read_grid(text: bytes, grid: Grid, first_line: int = 1) -> Floats:
     columns = np.empty((grid.width, min(lines, len(data) // (2 * grid.width) + 1)))
     rows, fault = scan(data, ord(grid.separator), ord(grid.decimal), columns)
     if fault >= 0:
-        raise Unreadable(_describe_fault(text, fault, grid.width, first_line))
+        raise Unreadable(_describe_fault(text, int(fault), grid.width, first_line))
     return columns[:, :rows]
 
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fnmatch import fnmatchcase
 from typing import Any
@@ -49,7 +49,7 @@ class Recording:
     traces: Sequence[Trace]
     started_at: datetime | None = None
     shaft_rpm: float | None = None
-    rig: Rig = Rig()
+    rig: Rig = field(default_factory=Rig)
 
 
 def holds_recordings(source: BoundSource) -> bool:

@@ -61,8 +61,9 @@ def _number(text: NDArray[np.uint8], at: np.uint64, decimal: int) -> tuple[float
     return value * (1 - 2 * negative), at
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats) -> tuple[int, int]:
+# It allocates nothing, so it can do without counting references, which would take half of its time.
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats) -> tuple[int, int | np.int64]:
     """Fill `columns`, of shape (width, room for rows), from lines of numbers. `text` must end in a newline.
 
     Blanks and quotes around a number, empty lines, and separators at the end of a line are passed over. Numbers of up
@@ -78,11 +79,11 @@ def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats)
     row, column, parted, spaced = 0, 0, True, False
     while at < end:
         byte = text[at]
-        if byte in (_NEWLINE, _RETURN):
+        if byte == _NEWLINE or byte == _RETURN:
             if column == width:
                 row += 1
             elif column:
-                return row, int(at)
+                return row, np.int64(at)
             column, parted, spaced = 0, True, False
         elif byte == separator and separator != _SPACE:
             spaced = spaced or parted
@@ -92,7 +93,7 @@ def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats)
         else:
             value, stop = _number(text, at, decimal)
             if spaced or not parted or column == width or row == room or value != value:
-                return row, int(at)
+                return row, np.int64(at)
             columns[column, row] = value
             column += 1
             parted = text[stop] == separator

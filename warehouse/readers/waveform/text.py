@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -92,7 +93,7 @@ def _find_layout(text: bytes, source: BoundSource) -> _Layout:
     lines = text[:_HEAD_BYTES].splitlines(keepends=True)[: _LONGEST_HEADER + 1]
     # A title may be a bare number, so the rows begin where two lines of numbers follow each other.
     numeric = [(at, bool(_NUMBERS.fullmatch(line))) for at, line in enumerate(lines) if line.strip()]
-    starts = [at for (at, this), (_, after) in zip(numeric, numeric[1:], strict=False) if this and after]
+    starts = [at for (at, this), (_, after) in pairwise(numeric) if this and after]
     if not starts:
         raise Unreadable(f"No rows of numbers start in its first {_LONGEST_HEADER} lines. Export the samples as such.")
     first = starts[0]
