@@ -11,11 +11,12 @@ from rulcore.lad.binarize import binarize
 from rulcore.lad.exact import ExactGenerator
 from rulcore.lad.generate import FastGenerator, Limits
 from rulcore.lad.learn import learn_patterns
-from rulcore.models.lad_km import CLASSES
+from rulcore.models.lad_km import CLASSES, LadKmModel
 
 SHORT_LIFE = 206
 MILP_SECONDS = 60
-CUTS = 15  # About 265 attributes. The MILP does worse with more, and the fast generator better.
+CUTS = 15  # Gives 272 attributes.
+JITTER = 1e-4  # Of a signal's standard deviation, which is mostly due to the six operating regimes.
 
 
 def timed(function, *arguments, **options):
@@ -38,23 +39,33 @@ def one_pattern(frame, short):
         print(f"| {name} | {bits.count(table.cover(found.literals))} | {seconds:.3f} | {gap} |")
 
 
-def full_sets(frame, short):
-    print("\nPure patterns of both classes until every row is covered, binarization included.\n")
-    print("| rows | patterns | rows covered | seconds | times the first |\n|---|---|---|---|---|")
-    order, first = np.random.default_rng(0).permutation(len(frame)), None
-    for count in (len(frame) // 10, len(frame)):
-        rows, labels = frame.iloc[order[:count]], np.where(short[order[:count]], 0, 1)
-        learned, seconds = timed(learn_patterns, rows, labels, CLASSES)
-        first = first or seconds
-        covered = (learned.classify(rows) == labels).sum()
-        print(f"| {count:,} | {len(learned.patterns):,} | {covered:,} | {seconds:.2f} | {seconds / first:.1f} |")
+def whole_sets(title, frame, short, limits, sizes):
+    print(f"\n{title}\n")
+    print("| rows | patterns | rows covered | seconds | times the row above |\n|---|---|---|---|---|")
+    before = None
+    for count in sizes:
+        rows, labels = resized(frame, short, count)
+        learned, seconds = timed(learn_patterns, rows, labels, CLASSES, limits)
+        covered, growth = (learned.classify(rows) == labels).sum(), f"{seconds / before:.1f}" if before else ""
+        print(f"| {count:,} | {len(learned.patterns):,} | {covered:,} | {seconds:.2f} | {growth} |")
+        before = seconds
+
+
+def resized(frame, short, count):
+    """A random `count` of the rows. Beyond all of them come copies, each value moved by a little noise."""
+    rng = np.random.default_rng(0)
+    chosen = np.resize(rng.permutation(len(frame)), count)
+    noise = rng.normal(0, JITTER, (count, frame.shape[1])) * (np.arange(count) >= len(frame))[:, None]
+    return frame.iloc[chosen] + noise * frame.std().to_numpy(), np.where(short[chosen], 0, 1)
 
 
 def main():
     fleet = cmapss("train_FD002")
     short = fleet.lives["age"].to_numpy() <= SHORT_LIFE
     one_pattern(fleet.readings.iloc[fleet.spans(fleet.lives.index)[1] - 1], short)
-    full_sets(fleet.readings, short[fleet.rows.life_id])
+    rows, count = (fleet.readings, short[fleet.rows.life_id]), len(fleet.readings)
+    whole_sets("Pure patterns with no limits, until every row is covered.", *rows, Limits(), [count // 10, count])
+    whole_sets("The limits of `lad-km`.", *rows, LadKmModel.Options(), [count // 10, count, count * 10])
 
 
 if __name__ == "__main__":

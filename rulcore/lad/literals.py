@@ -25,7 +25,7 @@ class Literal(Record):
     def holds(self, values: Floats | pd.Categorical) -> Bools:
         """Where the condition is true of a column that `column_reader` gave."""
         if isinstance(values, np.ndarray):
-            return values > self.value if self.relation == ">" else values <= self.value
+            return values > float(self.value) if self.relation == ">" else values <= float(self.value)
         same = np.asarray(values.categories == self.value)
         return np.append(same if self.relation == "is" else ~same, False)[values.codes]
 

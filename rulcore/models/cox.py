@@ -1,6 +1,5 @@
 """Proportional hazards on a unit's readings, with one fit for each failure mode."""
 
-from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -84,8 +83,8 @@ class CoxModel(Model):
             f"Its {name} is beyond anything seen in training, so it may fail sooner."
             for name in self.covariates.signals
         ]
-        reasons = [texts[row.argmax()] if row.any() else None for row in worse]
-        forecast = forecast.flag(worse.any(axis=1), "extrapolated", np.array(reasons, object))
+        reasons = np.array([texts[row.argmax()] if row.any() else None for row in worse], object)
+        forecast = forecast.flag(reasons.astype(bool), "extrapolated", reasons)
         unused = (rows >= 0) & ~self._informed(fleet, points, values)
         forecast = with_caveat(forecast, unused, "The model can use none of its readings, so this rests on age alone.")
         return with_caveat(forecast, rows < 0, NO_READINGS)
@@ -120,13 +119,13 @@ class CoxModel(Model):
 
     def _forecast(self, fleet: Fleet, points: Points, values: Floats) -> Forecast:
         informed, log_risk = self._informed(fleet, points, values), _log_risk(values, self.coefficients)
-        outlooks = cache(lambda cohort: self.futures[cohort].outlooks())
+        outlooks = [future.outlooks() if future else [] for future in self.futures]
 
         def by_risk(cohort: int, chosen: Ints) -> tuple[Remaining, Floats]:
             lifetime, future, age = self.baseline.lifetimes[cohort], self.futures[cohort], points.age[chosen]
             if future is None:
                 return lifetime.remaining(age), lifetime.mode_chances(age)
-            survival, causes = future.forecast(outlooks(cohort), age, log_risk[chosen])
+            survival, causes = future.forecast(outlooks[cohort], age, log_risk[chosen])
             curves = Curves.from_grid(future.step * future.ahead, survival)
             chances = causes + survival[:, -1:] * lifetime.mode_chances(age + curves.ahead[:, -1])
             if not informed[chosen].all():

@@ -37,7 +37,7 @@ class LadCifModel(PatternModel):
     class Options(PatternOptions):
         cdet: bool = Field(default=True, description="Keep only the numeric signals that CDET weighs above 0.2.")
         max_degree: int | None = Field(default=4, ge=1, description="The most conditions in a pattern.")
-        min_purity: float = Field(default=0.9, gt=0, le=1, description="The least share of covered rows in the mode.")
+        min_purity: float = Field(default=0.97, gt=0, le=1, description="The least share of covered rows in the mode.")
         min_share: float = Field(default=0.05, ge=0, le=1, description="The least share of its mode's rows to add.")
         max_patterns: int | None = Field(default=20, ge=1, description="The most patterns for one mode.")
 
@@ -147,7 +147,7 @@ def _trust(fleet: Fleet, baseline: Baseline, options: LadCifModel.Options, seed:
         votes[held_out] = _votes(rules.patterns, Past.of(named, points.take(held_out)))
 
     truth = np.arange(len(points)), _life_modes(named, baseline.modes, points.life_id)
-    by_vote, by_age = votes[truth], baseline.predict(named, points).modes.to_numpy()[truth]
+    by_vote, by_age = votes[truth], np.asarray(baseline.predict(named, points).modes)[truth]
     blended = np.outer(by_vote, _TRUST_LEVELS) + np.outer(by_age, 1 - _TRUST_LEVELS)
     scores = np.log(np.maximum(blended, np.finfo(float).tiny)) * (votes[:, -1:] < 1)
     # One imagined life that the vote gets wrong throughout keeps a few lucky ones from earning full trust.

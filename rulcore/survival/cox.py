@@ -155,7 +155,7 @@ def _maximize(sets: _RiskSets, ridge: float) -> Floats:
         for _ in range(_MOST_HALVINGS):
             trial = beta + step
             reached, gradient, curvature = sets.derivatives(trial)
-            reached -= ridge * trial @ trial / 2
+            reached -= ridge * float(trial @ trial) / 2
             if reached > value:
                 break
             step /= 2

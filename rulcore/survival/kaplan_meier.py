@@ -41,7 +41,7 @@ class KaplanMeier:
     @property
     def survival(self) -> Floats:
         """S(t) = Π (1 − d / n), just after each age."""
-        return np.cumprod(1 - self.hazard)
+        return np.cumprod(1 - self.hazard, dtype=np.float64)
 
     def at(self, age: ArrayLike) -> Floats:
         """The chance of outliving each given age."""

@@ -51,7 +51,7 @@ class RiskChain(Record):
         moves = np.tensordot(_BORROWED ** np.abs(bands[:, None] - bands), moves, 1)
         moves += np.diag(moves[0].sum(axis=1) == 0)
 
-        def smoothed(values: Floats) -> Floats:
+        def smoothed(values: Floats | Ints) -> Floats:
             return gaussian_filter1d(values.astype(float), max(blur, 1e-6), mode="nearest")
 
         total, count = (smoothed(np.bincount(step, each, len(fleet_hazard))) for each in (risk[level], None))
