@@ -3,6 +3,7 @@
 The steps are those of MathWorks' example "Wind Turbine High-Speed Bearing Prognosis".
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -10,25 +11,39 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Floats, Record
+from rulcore.degradation.history import History, histories
+from rulcore.degradation.limits import ends_of
 from rulcore.errors import NotEnoughData
-from rulcore.fleet import Fleet
+from rulcore.fleet import Fleet, Points, Threshold
 from rulcore.history.regimes import Regimes
 from rulcore.ranking import SMOOTHING, monotonicity
 
 LEAST_MONOTONICITY = 0.3
 # Densely sampled, noisy signals never reach that mark. Then those that come this near to the best are kept.
-_NEAR_BEST = 0.6
+_NEAR_BEST = 0.4
+# Monotonicity is blind to direction. A signal that rises in some lives and falls in others must not be fused.
+_LEAST_AGREEMENT = 0.7
+# The first value alone is not yet smoothed, and its noise would pass into the limit that is learned.
+_SETTLING = 10
+_FEWEST_FOR_HEAD_START = 8
+_LEAST_RISE = 0.05
 
 
-def smoothed_scores(regimes: Regimes, fleet: Fleet, window: int) -> pd.DataFrame:
-    """Each signal with the operating conditions taken out, as the mean of its latest `window` readings in the life.
+def running_means(table: Floats, fleet: Fleet, window: int) -> Floats:
+    """Each column, on the rows of the readings, as the mean of its latest `window` rows in the life.
 
-    A signal keeps its last value through a gap, and is NaN until it is first read.
+    A column keeps its last value through a gap, and is NaN until it is first read.
     """
-    scores = pd.DataFrame(regimes.standardize(fleet), columns=list(regimes.signals))
+    if not table.size:
+        return table
     life = fleet.rows.life_id
-    means = scores.groupby(life).rolling(window, min_periods=1).mean().droplevel(0) if len(scores) else scores
-    return means.groupby(life).ffill().set_axis(fleet.readings.index)
+    return pd.DataFrame(table).groupby(life).rolling(window, min_periods=1).mean().groupby(life).ffill().to_numpy()
+
+
+def _smoothed_scores(regimes: Regimes, fleet: Fleet) -> pd.DataFrame:
+    """Each signal, smoothed, with the operating conditions taken out."""
+    means = running_means(regimes.standardize(fleet), fleet, SMOOTHING)
+    return pd.DataFrame(means, fleet.readings.index, list(regimes.signals))
 
 
 class HealthIndicator(Record):
@@ -38,22 +53,30 @@ class HealthIndicator(Record):
         monotonicity: That of each signal which was kept, on the training span.
         centre: Each kept signal's mean on the training span.
         weights: Its share of the first principal component, over its standard deviation there.
-        start: What is subtracted to make the indicator start at 0; None for each life's own first value.
+        settling: A life's start is the mean of its first so many values.
+        limit: The rise from there at which a life fails, if it starts at `usual_start`.
+        head_start: How much of any higher start comes off that rise, from 0 to 1.
     """
 
     regimes: Regimes
     monotonicity: dict[str, float]
     centre: Array
     weights: Array
-    start: float | None = None
+    settling: int = 1
+    limit: float = np.inf
+    usual_start: float = 0.0
+    head_start: float = 0.0
 
     @classmethod
     def fit(cls, span: Fleet) -> Self:
         """Learn from a training span: other lives, or a life's own early part."""
         regimes = Regimes.fit(span)
-        table = smoothed_scores(regimes, span, SMOOTHING)
+        table = _smoothed_scores(regimes, span)
         lives = [life for _, life in table.groupby(level=0)]
         marks = pd.Series({name: monotonicity([life[name].dropna().to_numpy() for life in lives]) for name in table})
+        by_life = table.groupby(level=0)
+        agreed = np.sign(by_life.last() - by_life.first()).mean().abs() >= _LEAST_AGREEMENT
+        marks = marks[agreed] if agreed.any() else marks
         if not (marks > 0).any():
             raise NotEnoughData("No signal moves steadily enough for a health indicator. Supply longer histories.")
         least = LEAST_MONOTONICITY if marks.max() > LEAST_MONOTONICITY else _NEAR_BEST * marks.max()
@@ -69,23 +92,36 @@ class HealthIndicator(Record):
             weights=sign * component / kept.std().to_numpy(),
         )
 
-    def levelled(self, failed: Fleet) -> Self:
-        """The indicator with one start for all lives, if lives then fail at more nearly the same level."""
-        raw = pd.Series(self.model_copy(update={"start": 0.0}).values(failed)).groupby(failed.rows.life_id)
-        if not raw.last().std() < (raw.last() - raw.first()).std():
-            return self
-        return self.model_copy(update={"start": float(raw.first().mean())})
+    def with_failures(self, failed: Fleet) -> Self:
+        """The indicator with the rise at which lives fail, which is less for one that starts out worn."""
+        settled = self.model_copy(update={"settling": _SETTLING})
+        paths = [path for path in settled._paths(failed, ends_of(failed)) if len(path) > 1]
+        starts = np.array([path.values[:_SETTLING].mean() for path in paths])
+        rises = np.array([path.values[-1] for path in paths]) - starts
+        if not len(paths) or rises.mean() <= 0:
+            raise NotEnoughData("The signals do not change as lives near failure, so no health indicator can be built.")
+        enough = len(paths) >= _FEWEST_FOR_HEAD_START and np.ptp(starts) > 0
+        head_start = float(np.clip(-np.polyfit(starts, rises, 1)[0], 0, 1)) if enough else 0.0
+        return settled.model_copy(
+            update={"limit": rises.mean(), "usual_start": starts.mean(), "head_start": head_start}
+        )
+
+    def histories(self, fleet: Fleet, points: Points) -> list[History]:
+        """Each point's past of the indicator, shifted to start at 0, with the rise at which it fails as its limit."""
+        shifted = []
+        for path in self._paths(fleet, points):
+            start = path.values[: self.settling].mean() if len(path) else self.usual_start
+            limit = max(self.limit - self.head_start * (start - self.usual_start), _LEAST_RISE * self.limit)
+            shifted.append(replace(path, values=path.values - start, limit=limit))
+        return shifted
 
     def values(self, fleet: Fleet) -> Floats:
-        """The indicator on each row of the readings; NaN until the signals with most of its weight have been read."""
-        parts = (smoothed_scores(self.regimes, fleet, SMOOTHING)[list(self.monotonicity)] - self.centre).to_numpy()
+        """The indicator on each row of the readings, unshifted; NaN until the signals with most of its weight have been read."""
+        parts = (_smoothed_scores(self.regimes, fleet)[list(self.monotonicity)] - self.centre).to_numpy()
         present = ~np.isnan(parts) @ np.abs(self.weights) / np.abs(self.weights).sum()
         # The signals rise and fall together, so those that were read stand in for the rest.
-        total = pd.Series(np.nan_to_num(parts) @ self.weights / np.where(present >= 0.5, present, np.nan))
-        start = total.groupby(fleet.rows.life_id).transform("first") if self.start is None else self.start
-        return (total - start).to_numpy()
+        return np.nan_to_num(parts) @ self.weights / np.where(present >= 0.5, present, np.nan)
 
-    def as_signal(self, fleet: Fleet, name: str) -> Fleet:
-        """The fleet with the indicator as its only signal."""
-        readings = pd.DataFrame({name: self.values(fleet)}, fleet.readings.index)
-        return replace(fleet, readings=readings, conditions=(), attributes=())
+    def _paths(self, fleet: Fleet, points: Points) -> Iterator[History]:
+        alone = replace(fleet, readings=pd.DataFrame({"indicator": self.values(fleet)}, fleet.readings.index))
+        return histories(alone, Threshold("indicator", np.inf), points)

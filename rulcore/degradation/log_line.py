@@ -40,7 +40,7 @@ class LogLine(Record):
     """The model's constants, and its prior for the intercept ln θ − σ²/2 and the slope β.
 
     Attributes:
-        limit: D, the level of h at failure.
+        limit: D, the usual level of h at failure. A history's own limit is the one that it must reach.
         noise: σ.
         redundancy: How many readings count as one, since the errors of a smoothed indicator run together.
         limit_spread: The standard deviation of ln(D − φ) between lives.
@@ -66,7 +66,7 @@ class LogLine(Record):
 
     @classmethod
     def learn(cls, failed: Sequence[History], limit: float, phi: float | None = None) -> Self:
-        """The prior, noise and spread of the limit among failed lives and, unless it is given, the φ that best foretells them."""
+        """Learn the prior, the noise and the limit's spread and, unless it is given, the φ that forecasts best."""
         if len(failed) < _FEWEST_FOR_PRIOR:
             return cls.vague(limit, PHI if phi is None else phi)
         tried = [cls.vague(limit, value)._taught_by(failed) for value in ([phi] if phi else -limit * _PHI_SHARES)]
@@ -96,10 +96,12 @@ class LogLine(Record):
         span = max(history.span, self.usual_life)
         design = np.column_stack([np.ones(len(_AHEAD)), history.span + span * _AHEAD])
         variance = ((design @ line.covariance) * design).sum(axis=1) + self.noise**2 + self.limit_spread**2
-        short = np.minimum.accumulate(log_ndtr((np.log(self.limit - self.phi) - design @ line.mean) / variance**0.5))
+        short = np.minimum.accumulate(log_ndtr((np.log(history.limit - self.phi) - design @ line.mean) / variance**0.5))
         times = np.interp(LEVELS, -np.expm1(short - short[0]), span * _AHEAD, right=np.inf)
         began = "no onset has been detected" if line.onset is None else f"its rise was detected at age {line.onset:.5g}"
-        account = f"{signal} has risen by {history.values[-1]:.3g} of the {self.limit:.3g} that means failure; {began}."
+        account = (
+            f"{signal} has risen by {history.values[-1]:.3g} of the {history.limit:.3g} that means failure; {began}."
+        )
         return Passage.projected(signal, times, span, account[0].upper() + account[1:])
 
     def _logs(self, values: Floats) -> Floats:
@@ -121,12 +123,13 @@ class LogLine(Record):
         means = np.array([line.mean for line in lines])
         # Three lives cannot pin down a covariance. What each leaves in doubt keeps it from being too narrow.
         doubt = np.median([line.covariance for line in lines], axis=0).diagonal()
+        ends, limits = self._logs(np.array([(history.values[-1], history.limit) for history in failed])).T
         learned = {
             "noise": variance**0.5,
             "redundancy": (1 + carried) / (1 - carried),
             "mean": means.mean(axis=0),
             "covariance": np.cov(means.T) * (1 + 1 / len(lines)) + np.diag(doubt) / len(lines),
-            "limit_spread": float(self._logs(np.array([history.values[-1] for history in failed])).std(ddof=1)),
+            "limit_spread": float(np.std(ends - limits, ddof=1)),
             "usual_life": float(np.mean([history.span for history in failed])),
         }
         return self.model_copy(update=learned)

@@ -9,10 +9,10 @@ from pydantic import Field
 from rulcore.arrays import Floats, Record
 from rulcore.degradation.averaged import averaged_passage, prepare
 from rulcore.degradation.experience import Experience
-from rulcore.degradation.history import History, histories
+from rulcore.degradation.history import History
 from rulcore.degradation.indicator import LEAST_MONOTONICITY, HealthIndicator
 from rulcore.degradation.limit_model import Follower, LimitModel, limit_key, training_histories
-from rulcore.degradation.limits import check_thresholds
+from rulcore.degradation.limits import check_thresholds, ends_of
 from rulcore.degradation.log_line import PHI, LogLine
 from rulcore.degradation.passage import FEWEST_READINGS, LEVELS, Passage
 from rulcore.errors import NotEnoughData
@@ -71,7 +71,7 @@ class ExponentialModel(LimitModel):
         start, stop = fleet.spans(fleet.lives.index)
         failed = fleet.select(fleet.lives.index[fleet.failed & (stop - start >= FEWEST_READINGS)])
         if len(failed):
-            indicator = HealthIndicator.fit(failed).levelled(failed)
+            indicator = HealthIndicator.fit(failed).with_failures(failed)
         elif options.indicator_limit:
             early = fleet.readings.groupby(level=0).head(options.training_readings)
             indicator = HealthIndicator.fit(replace(fleet, readings=early))
@@ -80,15 +80,13 @@ class ExponentialModel(LimitModel):
             raise NotEnoughData(
                 f"The model {cls.name} needs a failed life with {FEWEST_READINGS} readings, or else {lacking}."
             )
-        ends = Points(failed.lives.index.to_numpy(np.int64), failed.lives["age"].to_numpy(float))
-        paths = [path for path in _indicator_histories(indicator, failed, ends) if len(path) >= FEWEST_READINGS]
-        limit = options.indicator_limit or float(np.mean([path.values[-1] for path in paths] or [0]))
-        if limit <= 0:
-            raise NotEnoughData("The signals do not change as lives near failure, so no health indicator can be built.")
+        if options.indicator_limit:
+            indicator = indicator.model_copy(update={"limit": options.indicator_limit, "head_start": 0.0})
+        paths = [path for path in indicator.histories(failed, ends_of(failed)) if len(path) >= FEWEST_READINGS]
         notes = [f"The health indicator is made of {', '.join(indicator.monotonicity)}."]
         if max(indicator.monotonicity.values()) <= LEAST_MONOTONICITY:
             notes.append(f"No signal has a monotonicity above {LEAST_MONOTONICITY}, so the steadiest were kept.")
-        line = LogLine.learn(paths, limit, options.phi)
+        line = LogLine.learn(paths, indicator.limit, options.phi)
         return cls(options=options, indicator=indicator, line=line, notes=tuple(notes))
 
     def follow(self, history: History, threshold: Threshold, fleet: Fleet) -> Passage:
@@ -98,12 +96,12 @@ class ExponentialModel(LimitModel):
         if rise <= 0:
             return Passage.no_trend(threshold.signal)
         line = LogLine.vague(rise, self.options.phi or PHI)
-        return line.passage(replace(history, values=history.values - history.values[0]), threshold.signal)
+        return line.passage(replace(history, values=history.values - history.values[0], limit=rise), threshold.signal)
 
     def passages(self, fleet: Fleet, points: Points, follow: Follower) -> tuple[list[list[Passage]], list[Floats]]:
         if fleet.thresholds or self.indicator is None or self.line is None:
             return super().passages(fleet, points, follow)
-        paths = _indicator_histories(self.indicator, fleet, points)
+        paths = self.indicator.histories(fleet, points)
         last_read = np.array([path.ages[-1] if len(path) else age for path, age in zip(paths, points.age, strict=True)])
         return [[self._indicator_passage(self.line, path) for path in paths]], [points.age - last_read]
 
@@ -115,7 +113,3 @@ class ExponentialModel(LimitModel):
         passage = line.passage(path, _INDICATOR)
         reason = passage.reason and passage.reason[0].upper() + passage.reason[1:]
         return replace(passage, reason=reason, account=(*passage.account, *self.notes))
-
-
-def _indicator_histories(indicator: HealthIndicator, fleet: Fleet, points: Points) -> list[History]:
-    return list(histories(indicator.as_signal(fleet, _INDICATOR), Threshold(_INDICATOR, np.inf), points))
