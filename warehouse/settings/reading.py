@@ -10,7 +10,7 @@ from warehouse.settings.values import AgeUnit, Names, Section, TimeZone, listed
 from warehouse.settings.vibration import Vibration
 
 Role = Literal["sources", "run_to_failure", "events", "assets"]
-Event = Literal["install", "failure", "suspension", "retire", "running", "ignore"]
+Event = Literal["install", "failure", "suspension", "retire", "running", "entry", "ignore"]
 
 
 def _lower(value: Any) -> Any:
@@ -64,6 +64,7 @@ class Columns(Section):
     component: str | None = Field(None, description="The part that an event concerns.")
     end: str | None = Field(None, description="When the downtime of an event ended, as a time or an age.")
     installed: str | None = Field(None, description="When the life began, in an events file with one row a life.")
+    entry: str | None = Field(None, description="The age at which a life came under observation, in such a file.")
     defective: str | None = Field(None, description="Yes where a part replaced to plan was found to have failed.")
 
 

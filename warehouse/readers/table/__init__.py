@@ -1,55 +1,45 @@
-"""Tables of readings, events and assets."""
+"""Tables of readings, events and assets, as people save them.
 
-import csv
+`formats` opens a file as sheets of cells, `layout` finds which column holds what, `cells` reads the values, and
+`wide`, `long`, `events` and `assets` make the parts.
+"""
+
 from collections.abc import Iterator
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.csv
-
-from warehouse.readers.base import TIME, Events, Part, Readings, SourceFile, Unreadable
-from warehouse.readers.names import stem
+from warehouse.readers.base import Ignored, Part, SourceFile
 from warehouse.settings.reading import BoundSource
 
-_USUAL = {
-    "unit": ("unit", "unit_id", "machineid", "asset"),
-    "age": ("age", "hours", "cycle", "cycles"),
-    "time": ("time", "timestamp", "datetime", "date"),
-    "event": ("event",),
-    "mode": ("mode", "failure_mode"),
-    "component": ("component",),
-}
+TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq", ".jsonl", ".ndjson")
+PERHAPS_TABLES = (".txt", ".dat", ".json")
+"""A file of these kinds may well be a README or a program's settings, and is then no fault."""
 
 
 def recognises(file: SourceFile, source: BoundSource) -> bool:
-    return file.name.suffix.lower() == ".csv"
+    return file.name.suffix.lower() in TABLES + PERHAPS_TABLES or _is_named_outright(file, source)
 
 
 def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
-    header = next(csv.reader([file.read(65536).decode(errors="replace").splitlines()[0]]))
-    found = {
-        role: name
-        for role, usual in _USUAL.items()
-        for name in header
-        if name == getattr(source.columns, role) or name.lower() in usual
-    }
-    types = {"age": pa.float64(), "time": TIME}
-    options = pyarrow.csv.ConvertOptions(
-        column_types={name: types.get(role, pa.string()) for role, name in found.items()}, strings_can_be_null=True
-    )
+    # Imported here, so that asking about a waveform or a photo costs nothing.
+    from warehouse.readers.table.layout.columns import NeedsSetting
+    from warehouse.readers.table.reader import open_tables, read_tables
+    from warehouse.readers.table.sheet import NoTable
+
     try:
-        table = pyarrow.csv.read_csv(file.open(), convert_options=options)
-    except pa.ArrowInvalid as error:
-        raise Unreadable(str(error)) from None
-    units = table[found["unit"]] if "unit" in found else pa.repeat(stem(file.name), len(table))
-    rows = {"line": np.arange(2, len(table) + 2), "unit_id": units}
-    if source.role == "events":
-        to = {"event": "event", "time": "occurred_at", "age": "meter", "mode": "failure_mode", "component": "component"}
-        yield Events(pa.table(rows | {to[role]: table[name] for role, name in found.items() if role in to}))
-        return
-    to = {"time": "observed_at", "age": "meter"}
-    signals = table.drop_columns(list(found.values()))
-    signals = signals.cast(
-        pa.schema({f.name: f.type if f.type == pa.string() else pa.float64() for f in signals.schema})
-    )
-    yield Readings(pa.table(rows | {to[role]: table[name] for role, name in found.items() if role in to}), signals)
+        tables, notes = open_tables(file, source)
+    except (NoTable, NeedsSetting) as error:
+        if file.name.suffix.lower() in TABLES or _is_named_outright(file, source) or _is_mostly_digits(file):
+            raise
+        raise Ignored(f"It is not a table of data. {error}") from None
+    yield from read_tables(tables)
+    yield from notes
+
+
+def _is_named_outright(file: SourceFile, source: BoundSource) -> bool:
+    return source.path.replace("\\", "/").rpartition("/")[2] == file.path.rpartition("/")[
+        2
+    ] and file.name.suffix.lower() not in (".md", ".pdf", ".toml")
+
+
+def _is_mostly_digits(file: SourceFile) -> bool:
+    head = file.read(4096).replace(b"\0", b"")
+    return 4 * sum(map(head.count, b"0123456789")) > len(head)

@@ -1,0 +1,79 @@
+"""An asset register: one row a unit, and every other column a static attribute."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.readers.base import Assets, Part, SourceFile
+from warehouse.readers.table.cells.decimal_marks import decimal_marks
+from warehouse.readers.table.cells.labels import Labels, Spellings, quoted
+from warehouse.readers.table.cells.numbers import NumberColumn, is_number, nullable
+from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.units import find_unit
+from warehouse.readers.table.moments import MomentReader
+from warehouse.readers.table.screen import Screen, is_total
+from warehouse.readers.table.sheet import Batch, Sheet
+from warehouse.readers.table.signals import is_no_value
+from warehouse.settings.reading import BoundSource
+
+_CODE = re.compile(r"0\d+")
+
+
+def assets_layout(sheet: Sheet, source: BoundSource) -> Columns:
+    columns = Columns(sheet, source)
+    columns.take_named(("unit",))
+    if not find_unit(columns, source, once_each=True):
+        raise NeedsSetting(columns.lacking("the unit", "unit"))
+    for column in columns.free:
+        if not sheet.names[column] or sheet.names.index(sheet.names[column]) < column:
+            columns.left_out[column] = "without a name of its own"
+    return columns
+
+
+class AssetsTable:
+    """Reads one register."""
+
+    unit = None
+
+    def __init__(self, file: SourceFile, columns: Columns, source: BoundSource, among_sheets: bool) -> None:
+        self.columns = columns
+        sheet = columns.sheet
+        numeric = [column for column in columns.free if self._is_numeric(column)]
+        marks = decimal_marks(sheet, numeric, source.decimal)
+        self._numbers = {c: NumberColumn(sheet.names[c], marks[c], columns.measure(c), source.missing) for c in numeric}
+        self._spellings = {column: Spellings() for column in columns.free}
+        self._moments = MomentReader(columns, None, marks)
+        self._seen: dict[str, tuple[int, list[str]]] = {}
+
+    def _is_numeric(self, column: int) -> bool:
+        """Whether every value is a number. One with a leading zero is a code."""
+        texts = (text for batch in self.columns.sheet.batches() for text in Labels.of(batch.columns[column]).texts)
+        return all((is_number(text) and not _CODE.fullmatch(text)) or is_no_value(text) for text in texts if text)
+
+    def parts(self) -> Iterator[Part]:
+        for batch in self.columns.sheet.batches():
+            screen = Screen(self.columns.sheet, batch, self.columns.roles["unit"] + 1)
+            units = self._moments.units(batch)
+            self._moments.screen_units(units, screen)
+            screen.reject(units.where(is_total), "unit", "The row holds totals.")
+            labels = {column: Labels.of(batch.columns[column]) for column in self.columns.free}
+            screen.reject(screen.kept.copy(), "duplicate", lambda row: self._conflict(batch, row, units, labels))  # noqa: B023
+            yield from screen.parts(units)
+            whose = {"line": pa.array(batch.lines), "unit_id": units.array()}
+            cells = [screen.keep(pa.table(whose | self._cells(batch, column, labels[column]))) for column in labels]
+            if cells:
+                yield Assets(pa.concat_tables(cells, promote_options="default"))
+        yield from self._moments.notes()
+
+    def _conflict(self, batch: Batch, row: int, units: Labels, labels: dict[int, Labels]) -> str | None:
+        cells = [column[row] for column in labels.values()]
+        line, first = self._seen.setdefault(units[row], (int(batch.lines[row]), cells))
+        return None if cells == first else f"{quoted(units[row])} is on line {line} too, with other values. Keep one."
+
+    def _cells(self, batch: Batch, column: int, labels: Labels) -> dict[str, pa.Array]:
+        attribute = {"attribute": pa.array(np.full(len(batch), self.columns.sheet.names[column]), pa.string())}
+        if column in self._numbers:
+            return attribute | {"number": nullable(self._numbers[column].read(batch.columns[column], batch.lines))}
+        return attribute | {"label": self._spellings[column].unify(labels).array()}

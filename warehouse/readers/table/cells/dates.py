@@ -1,0 +1,140 @@
+"""One date or one time of day, as people and programs write them."""
+
+import re
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from warehouse.readers.table.cells.labels import words
+
+DATE_AND_CLOCK = (
+    r"^\s*(?:(?P<date>.*?)(?:(?:[\s,_@:-]+|T)(?P<clock>\d{1,2}:\d\d.*?)"
+    r"|(?:[\s_]+|T)(?P<dotted>(?:\d{1,2}[.h]\d\d|\d\d-\d\d-\d\d|\d{6})(?:[.,\sZz+-].*?)?|\d{1,2} ?[AaPp][Mm]))??"
+    r"(?P<year> (?:19|20)\d\d)?)\s*$"
+)
+"""Splits a cell, in Python and in Arrow alike. The year comes last in "Thu Mar 14 10:30:00 2024"."""
+_DATE_AND_CLOCK = re.compile(DATE_AND_CLOCK)
+
+# English, then what German, French, Spanish, Italian, Portuguese and Dutch add.
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTH_OF = {
+    name[:length]: month for month, names in enumerate(_MONTHS, 1) for name in names.split() for length in (3, 4, 20)
+}
+del _MONTH_OF["jui"]  # June or July.
+_FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|um|[年月日년월일]")
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_CLOCK = re.compile(
+    r"(\d{1,2})(?:[:.h-]?([0-5]\d)(?:[:.-]?([0-5]\d|60)(?:[.,:](\d{1,9}))?)?)?\s*(?:([ap])\.? ?m\b\.?|uhr)?\s*"
+    r"(?:(?:utc|gmt)?\s*([-+−])(\d{1,2})(?::?([0-5]\d))?(?:\s*[\[(].*[\])]|\s+[a-z]+)?|([a-z]{1,5}))?",
+    re.IGNORECASE,
+)
+# Only those that mean one thing. CST, IST and BST are understood where `timezone` has them.
+_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
+_ZONE_HOURS |= {"EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "AEST": 10}
+_ZONE_HOURS |= {"AEDT": 11}
+_LAST_SHORT_YEAR = 68  # As in POSIX: 68 is 2068, and 69 is 1969.
+_LONGEST = 80
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+ANY_ORDER = "any"
+
+
+class Clock(NamedTuple):
+    """Microseconds since midnight, and ahead of UTC where the text says."""
+
+    since_midnight: int
+    offset: int | None
+
+
+@lru_cache(maxsize=65_536)
+def read_date(text: str) -> dict[str, date]:
+    """The day meant in each order ("dmy", "mdy", "ymd") that fits, or under `ANY_ORDER` if the text is plain."""
+    tokens = [token for word in words(text[:_LONGEST]) for token in _TOKEN.findall(word)]
+    tokens = [token for token in tokens if not _FILLERS.fullmatch(token)]
+    numbers = [token for token in tokens if token.isdecimal()]
+    months = [_MONTH_OF.get(token) for token in tokens if not token.isdecimal()]
+    if not months and len(numbers) == 1 and len(numbers[0]) == 8:
+        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if len(months) == 1 and months[0] and len(numbers) == 2:
+        day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+        candidates = {ANY_ORDER: (year, str(months[0]), day)}
+    elif months or len(numbers) != 3:
+        return {}
+    elif len(numbers[0]) == 4:
+        candidates = {ANY_ORDER: (numbers[0], numbers[1], numbers[2])}
+    else:
+        first, middle, last = numbers
+        candidates = {"dmy": (last, middle, first), "mdy": (last, first, middle), "ymd": (first, middle, last)}
+    days = {order: _day(*parts) for order, parts in candidates.items()}
+    return {order: day for order, day in days.items() if day}
+
+
+def _day(year: str, month: str, day: str) -> date | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR else 1900
+    try:
+        return date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=131_072)
+def read_clock(text: str, zone: str = "UTC") -> Clock | None:
+    """A time of day. No text is midnight, and "24:00" is the end of the day."""
+    if not text:
+        return Clock(0, None)
+    match = _CLOCK.fullmatch(text) if len(text) <= _LONGEST else None
+    if not match or not (match[2] or match[5]):
+        return None
+    hours, minutes, seconds, fraction, half, sign, offset_hours, offset_minutes, zone_name = match.groups()
+    hour = int(hours)
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half.lower() == "p")
+    elif half and half.lower() == "a":
+        return None
+    since = (
+        hour * HOUR + (int(minutes or 0) * 60 + int(seconds or 0)) * SECOND + int((fraction or "").ljust(6, "0")[:6])
+    )
+    offset = _named_offset(zone_name.upper(), zone) if zone_name else None
+    if sign:
+        offset = (int(offset_hours) * HOUR + int(offset_minutes or 0) * 60 * SECOND) * (1 if sign == "+" else -1)
+    if since > DAY or (zone_name and offset is None) or abs(offset or 0) > 14 * HOUR:
+        return None
+    return Clock(since, offset)
+
+
+def _named_offset(name: str, zone: str) -> int | None:
+    for month in (1, 7):
+        moment = datetime(2024, month, 15, tzinfo=ZoneInfo(zone))
+        if moment.tzname() == name and (offset := moment.utcoffset()) is not None:
+            return int(offset.total_seconds()) * SECOND
+    return _ZONE_HOURS[name] * HOUR if name in _ZONE_HOURS else None
+
+
+def is_date(text: str) -> bool:
+    """Whether a cell is a date, with or without a time. A bare number is not."""
+    if len(text) > _LONGEST or text.replace(".", "", 1).isdigit():
+        return False
+    match = _DATE_AND_CLOCK.match(text)
+    return bool(match and read_date(match["date"] + (match["year"] or "")))
+
+
+def is_clock(text: str) -> bool:
+    return (":" in text or text[-1:] in "Mm") and bool(text) and read_clock(text) is not None

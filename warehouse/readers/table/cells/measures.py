@@ -1,0 +1,33 @@
+"""Engineering units, as they stand in column names and after numbers."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_SIMPLE = (
+    r"(?:[kmcμunhgd]?(?:m|g|pa|bar[ag]?|hz|v|a|w|wh|va|var|n|nm|j|l|s|ohm|ω|t)|°|deg(?:rees?)?"
+    r"|(?:°|o|deg(?:rees?)?) ?[cfk]"
+    r"|c|f|k|%|‰|pct|percent|psi[ag]?|atm|torr|mmhg|inh2o|rpm|rps|revs?|rad|db\(?a?\)?|in|inch(?:es)?|ips|mils?|ft|mi"
+    r"|miles|lbs?|lbf|gal|[gl]p[mh]|s?cfm|pp[mb]|cst|hp|volts?|amps?|vac|vdc|celsius|fahrenheit|kelvin|microns?"
+    r"|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|years?|yrs?|cycles?|starts|counts?|ge|kph|mph"
+    r"|[$€£¥]|usd|eur|gbp)(?:\^?[23])?"
+)
+_MEASURE = re.compile(rf"(?:1/)?{_SIMPLE}(?:[/·*. ]{_SIMPLE}){{0,3}}(?: ?(?:rms|pk|peak|p-p|pk-pk|rh))?|-")
+_SUFFIXED = re.compile(r"(.*\S)(?:\s*\[([^\[\]]*)\]|\s*\(([^()]*)\)|(?: in |, | / )(\S+))")
+
+
+def is_measure(text: str) -> bool:
+    return bool(_MEASURE.fullmatch(unicodedata.normalize("NFKC", text).lower().strip()))
+
+
+@lru_cache(maxsize=16_384)
+def split_measure(name: str) -> tuple[str, str | None]:
+    """A name and its engineering unit: "Temp" and "°C" for "Temp [°C]".
+
+    Only a known unit is split off, because "Vibration (DE)" and "Vibration (NDE)" are two signals.
+    """
+    match = _SUFFIXED.fullmatch(name)
+    measure = match and (match[2] or match[3] or match[4] or "").strip()
+    if not match or not measure or not is_measure(measure):
+        return name, None
+    return match[1].rstrip("_ "), None if measure == "-" else measure

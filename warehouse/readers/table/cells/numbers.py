@@ -1,0 +1,157 @@
+"""Cells as numbers: decimal commas, thousands marks, accountants' signs and units after the number."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rulcore.arrays import Floats, Ints
+from warehouse.readers.base import Unreadable
+from warehouse.readers.table.cells.labels import Labels, as_text, fold, quoted
+from warehouse.readers.table.cells.measures import is_measure
+
+_OVERFLOW = 1e30  # Instruments write 9.9e37 or 3.4e38 for a value that is off the scale.
+_GROUPED = r"[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}|[1-9]\d{0,2}(?:[ '’]\d{3})+"
+_WITH_POINT = re.compile(rf"(?:(?:\d+|{_GROUPED})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_PARTS = re.compile(r"([-+]?) ?([$€£¥]?) ?([-+]?)([\d.,][\d.,'’ ]*(?:(?<=[\d.,])[eE][-+]?\d+)?)(-?) ?(.*)", re.ASCII)
+_HOURS = re.compile(r"(\d{1,7}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_SWAPPED = str.maketrans(",.", ".,")
+_MINUS = str.maketrans("−–‒", "---")
+_NO_GROUPS = str.maketrans("", "", ", '’")
+_LONGEST = 80
+_PLAIN = {
+    ".": r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$",
+    ",": r"^[-+]?(?:\d+,?\d*|,\d+)(?:[eE][-+]?\d+)?$",
+}
+
+
+class Spelled(NamedTuple):
+    """A number's value if the decimal mark is a point, and if it is a comma, with the unit written beside it."""
+
+    point: float | None
+    comma: float | None
+    measure: str
+
+
+@lru_cache(maxsize=65_536)
+def spelled(text: str) -> Spelled | None:
+    """The ways to read a cell as a number, or None if there are none."""
+    text = unicodedata.normalize("NFKC", text[: _LONGEST + 1]).translate(_MINUS).strip()
+    bracketed = text.startswith("(") and text.endswith(")")
+    parts = _PARTS.fullmatch(text[1:-1] if bracketed else text)
+    if not parts or len(text) > _LONGEST:
+        return None
+    before, currency, sign, digits, after, measure = parts.groups()
+    signs = before + sign + after + "-" * bracketed
+    if len(signs) > 1 or (measure and not is_measure(measure)) or measure == "-":
+        return None
+    point, comma = (
+        float(signs + form.translate(_NO_GROUPS)) if _WITH_POINT.fullmatch(form) else None
+        for form in (digits.strip(), digits.strip().translate(_SWAPPED))
+    )
+    return None if point is None and comma is None else Spelled(point, comma, currency + measure)
+
+
+def is_number(text: str) -> bool:
+    return spelled(text) is not None
+
+
+def rough_number(text: str) -> float | None:
+    """A cell's value, for judging what a column holds while the decimal mark is still unknown."""
+    number = spelled(text)
+    return None if number is None else number.comma if number.point is None else number.point
+
+
+def is_hours(text: str) -> bool:
+    """Whether a cell is a duration such as 1234:30."""
+    return bool(_HOURS.fullmatch(text))
+
+
+def plain_numbers(cells: pa.Array) -> Floats | None:
+    """The values, with NaN for an empty cell, if every cell is a number as programs write them."""
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        if pa.types.is_string(cells.type) and len(cells) > 1000:
+            cells.slice(0, 100).cast(pa.float64())  # Arrow words a message for every cell that fails: fail early.
+        if not pa.types.is_temporal(cells.type):
+            return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return None
+
+
+class NumberColumn:
+    """Reads one column as numbers, batch after batch.
+
+    Args:
+        mark: The decimal mark, or None if the file leaves it open. It decides only cells such as "1,234".
+        measure: The column's engineering unit. A number with another unit beside it is not a value of this column.
+        missing: Values that stand for no reading.
+        hours: Whether to read 1234:30 as 1234.5.
+    """
+
+    def __init__(
+        self, name: str, mark: str | None, measure: str | None = None, missing: Sequence[str] = (), hours: bool = False
+    ) -> None:
+        self.measure = measure
+        self._name, self._mark, self._hours = name, mark, hours
+        self._missing = [number for number in map(rough_number, missing) if number is not None]
+
+    def read(self, cells: pa.Array, lines: Ints) -> Floats:
+        """The values: finite, or NaN where a cell holds none."""
+        values = plain_numbers(cells) if self._mark == "." or not pa.types.is_string(cells.type) else None
+        if values is None:
+            values = self._spelled_values(pc.utf8_trim_whitespace(as_text(cells)), lines)
+        unreal = np.abs(values) >= _OVERFLOW
+        if self._missing:
+            unreal |= np.isin(values, self._missing)
+        return np.where(unreal, np.nan, values) if unreal.any() else values
+
+    def _spelled_values(self, cells: pa.Array, lines: Ints) -> Floats:
+        plain = pc.match_substring_regex(cells, _PLAIN[self._mark] if self._mark else r"^-?\d+$").fill_null(False)
+        digits = pc.if_else(plain, cells, None)
+        if self._mark == ",":
+            digits = pc.replace_substring(digits, ",", ".")
+        values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+        if digits.null_count > cells.null_count:
+            rows = np.flatnonzero(pc.and_not(cells.is_valid(), plain).to_numpy(zero_copy_only=False))
+            odd = Labels.of(cells.take(rows))
+            self._adopt_measure(odd, bare=len(digits) - digits.null_count)
+            first_lines = lines[rows[np.unique(odd.codes, return_index=True)[1]]]
+            values[rows] = np.array(list(map(self._value, odd.texts, first_lines)), float)[odd.codes]
+        return values
+
+    def _adopt_measure(self, odd: Labels, bare: int) -> None:
+        """Takes the unit that most cells carry, as in a column of "12 bar"."""
+        if self.measure is None:
+            measures = Counter({"": bare})
+            for text, count in odd.counts().items():
+                if number := spelled(text):
+                    measures[number.measure] += count
+            self.measure = measures.most_common(1)[0][0] or None
+
+    def _value(self, text: str, line: int) -> float | None:
+        if self._hours and (clock := _HOURS.fullmatch(text)):
+            return int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
+        number = spelled(text)
+        if number is None or (number.measure and fold(number.measure) != fold(self.measure or "")):
+            return None
+        if number.point is None or number.comma is None or number.point == number.comma:
+            return number.comma if number.point is None else number.point
+        if self._mark is None:
+            low, high = sorted((number.point, number.comma), key=abs)
+            raise Unreadable(
+                f"line {line}: {quoted(text)} under {quoted(self._name)} could be {low:g} or {high:g}. "
+                'Set decimal = "," or decimal = "." in rul.toml, whichever marks the fraction.'
+            )
+        return number.point if self._mark == "." else number.comma
+
+
+def nullable(values: Floats) -> pa.Array:
+    """The values for Arrow, with null for NaN."""
+    missing = np.isnan(values)
+    return pa.array(values, mask=missing if missing.any() else None)

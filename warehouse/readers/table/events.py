@@ -1,0 +1,181 @@
+"""Work orders and life tables as events."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from rulcore.arrays import Bools
+from warehouse.readers.base import Events, Note, Part, SourceFile
+from warehouse.readers.names import read_name, stem
+from warehouse.readers.table.cells.dates import DAY
+from warehouse.readers.table.cells.decimal_marks import decimal_marks
+from warehouse.readers.table.cells.labels import Labels, Spellings, fold, key, quoted, quoted_list, yes_or_no
+from warehouse.readers.table.cells.numbers import nullable
+from warehouse.readers.table.cells.zones import NO_TIME
+from warehouse.readers.table.event_words import is_cancelled, look_up, own_code, usual_event
+from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.events import check_downtime, implied_event
+from warehouse.readers.table.layout.units import is_unit_told
+from warehouse.readers.table.moments import MomentReader, Moments
+from warehouse.readers.table.screen import Screen
+from warehouse.readers.table.sheet import Batch
+from warehouse.settings.reading import BoundSource, Code
+
+_NOTHING = ("none", "na", "unknown")
+
+
+class EventsTable:
+    """Reads one table of events.
+
+    Attributes:
+        unit: The unit of every row, if no column gives it.
+        unknown_codes: How many rows have each code whose meaning nobody has given.
+    """
+
+    def __init__(self, file: SourceFile, columns: Columns, source: BoundSource, among_sheets: bool) -> None:
+        self.columns, self._source = columns, source
+        self.unit = read_name(file.name, source).unit if "unit" not in columns.roles and is_unit_told(source) else None
+        self._table_name = (columns.sheet.title if among_sheets else None) or stem(file.name)
+        self._is_nameless = "unit" not in columns.roles and not self.unit
+        if self._is_nameless and ("time" in columns.roles or "age" not in columns.roles or source.columns.unit):
+            raise NeedsSetting(columns.lacking("the unit", "unit", ', or take it from the path with names = "{unit}"'))
+        ages = [columns.roles[role] for role in ("age", "end_age", "entry") if role in columns.roles]
+        self._moments = MomentReader(columns, self.unit, decimal_marks(columns.sheet, ages, source.decimal))
+        self._spellings = {"mode": Spellings(), "component": Spellings()}
+        self._rows_so_far = 0
+        self._read_as: dict[str, str] = {}
+        self._bad_ends: list[int] = []
+        self.unknown_codes: Counter[str] = Counter()
+
+    def parts(self) -> Iterator[Part]:
+        for batch in self.columns.sheet.batches():
+            yield from self._read(batch)
+        if self._read_as:
+            readings = ", ".join(f"{quoted(word)} as {event}" for word, event in list(self._read_as.items())[:12])
+            yield Note(f"Read {readings}. The codes setting can change that.")
+        if self.unknown_codes:
+            yield Note(
+                f"Unknown codes: {quoted_list(sorted(self.unknown_codes), 30)}. Map them with codes in rul.toml."
+            )
+        if self._bad_ends:
+            lines = ", ".join(map(str, self._bad_ends[:10]))
+            yield Note(f"The end is unreadable or before the start on line {lines}. Those events have no downtime.")
+        yield from self._moments.notes()
+
+    def _read(self, batch: Batch) -> Iterator[Part]:
+        keys = [column for role, column in self.columns.roles.items() if role in ("unit", "time", "age")]
+        screen = Screen(self.columns.sheet, batch, max(keys, default=0) + 1)
+        units, words = self._units(batch), self._words(batch)
+        codes = {word: self._meaning(word) for word in words.texts}
+        events = self._events(batch, words.map(lambda word: (code := codes[word]) and code.event))
+        matter = ~events.where("ignore".__eq__)
+        installs = self._moments.times("installed", batch)
+        unended = self._unended(batch, events) & installs.known if installs else np.zeros(len(batch), bool)
+        if installs:
+            screen.reject(~installs.known & matter, "time", installs.why)
+        self._moments.screen_units(units, screen, matter)
+        moments = self._moments.read(batch, units, screen, among=matter & ~unended)
+        unknown = ~events.where(bool) & ~unended & screen.kept
+        self.unknown_codes += words.only(unknown).counts()
+        screen.reject(unknown, "event", lambda row: self._why_unknown(words[row]))
+        yield from screen.parts(units)
+
+        modes = self._detail(batch, "mode", words.map(lambda word: (code := codes[word]) and code.mode))
+        parts = self._detail(batch, "component", words.map(lambda word: (code := codes[word]) and code.component))
+        whose = {"line": pa.array(batch.lines), "unit_id": units.array(), "component": parts.array()}
+        failure_modes = modes.array().take(pa.array(np.arange(len(batch)), mask=~events.where("failure".__eq__)))
+        what = {"event": events.array(), "failure_mode": failure_modes}
+        tables = [(whose | what | moments.arrays("occurred_at") | self._ends(batch, moments, screen), ~unended)]
+        if installs:
+            tables.append((whose | _all("install", batch) | {"occurred_at": installs.array()}, installs.known & matter))
+        if (entries := self._moments.ages("entry", batch)) is not None:
+            tables.append((whose | _all("entry", batch) | {"meter": nullable(entries)}, (entries > 0) & matter))
+        rows = [pa.table(columns).filter(marked & screen.kept) for columns, marked in tables]
+        yield Events(pa.concat_tables(rows, promote_options="default").sort_by("line"), self._moments.age_unit)
+
+    def _labels(self, batch: Batch, role: str) -> Labels:
+        column = self.columns.roles.get(role)
+        return Labels.repeat("", len(batch)) if column is None else Labels.of(batch.columns[column])
+
+    def _units(self, batch: Batch) -> Labels:
+        """In a table of lives with no ids, each row is a unit of its own."""
+        if not self._is_nameless:
+            return self._moments.units(batch)
+        first, self._rows_so_far = self._rows_so_far + 1, self._rows_so_far + len(batch)
+        return Labels([f"{self._table_name}/{first + row}" for row in range(len(batch))], np.arange(len(batch)))
+
+    def _words(self, batch: Batch) -> Labels:
+        """The cells that say what happened."""
+        roles = self.columns.roles
+        return self._labels(batch, next((role for role in ("event", "failed", "censored") if role in roles), "mode"))
+
+    def _meaning(self, word: str) -> Code | None:
+        roles, source = self.columns.roles, self._source
+        if code := own_code(word, source):
+            return code
+        if source.event or ("event" not in roles and implied_event(self.columns)):
+            return Code(event=source.event or "failure")
+        if "failed" in roles or "censored" in roles:
+            flag = yes_or_no(word)
+            event = None if flag is None else "failure" if flag == ("failed" in roles) else "suspension"
+        elif "event" in roles:
+            event = usual_event(word)
+        else:  # A table of modes, in which "Suspended" stands among the causes of failure.
+            event = usual_event(word) if len(word) > 1 else None
+            if event not in ("suspension", "running"):
+                return Code(event="failure") if word and key(word) != "none" else None
+        if event and key(word) != event:
+            self._read_as[fold(word)] = event
+        return Code.model_validate({"event": event}) if event else None
+
+    def _events(self, batch: Batch, events: Labels) -> Labels:
+        """The events, once the columns that can overrule the code have had their say."""
+        defective = self._labels(batch, "defective").where(
+            lambda text: yes_or_no(text) or key(text) in ("defective", "failed")
+        )
+        cancelled = self._labels(batch, "progress").where(is_cancelled)
+        codes = np.where(defective & events.where("suspension".__eq__), len(events.texts), events.codes)
+        return Labels([*events.texts, "failure", "ignore"], np.where(cancelled, len(events.texts) + 1, codes)).map(str)
+
+    def _unended(self, batch: Batch, events: Labels) -> Bools:
+        """The rows of a life table that tell of an install alone, since the unit is still in service."""
+        blank = ~self._labels(batch, "time").where(bool) & ~self._labels(batch, "age").where(bool)
+        said = self._words(batch).where(bool) & events.where(lambda event: event in ("failure", "retire"))
+        return blank & ~said
+
+    def _detail(self, batch: Batch, role: str, implied: Labels) -> Labels:
+        """The modes or the components: from their column, or else as the event's code implies."""
+        modes = self._source.modes if role == "mode" else {}
+        given = self._labels(batch, role).map(
+            lambda text: text and (look_up(text, modes) or (text * (key(text) not in _NOTHING)))
+        )
+        return self._spellings[role].unify(given.otherwise(implied))
+
+    def _ends(self, batch: Batch, starts: Moments, screen: Screen) -> dict[str, pa.Array]:
+        if (ends := self._moments.times("end", batch)) and starts.times:
+            sound = starts.times.known & (ends.utc >= starts.times.utc)
+            if sound.any():
+                check_downtime(self.columns, float(np.median((ends.utc - starts.times.utc)[sound])) / DAY)
+            array = pa.array(np.where(sound, ends.utc, NO_TIME).view("datetime64[us]"), mask=~sound)
+            name, role = "ended_at", "end"
+        elif (meters := self._moments.ages("end_age", batch)) is not None and starts.ages is not None:
+            sound = meters >= starts.ages
+            array, name, role = pa.array(meters, mask=~sound), "end_meter", "end_age"
+        else:
+            return {}
+        self._bad_ends += batch.lines[self._labels(batch, role).where(bool) & ~sound & screen.kept].tolist()
+        return {name: array}
+
+    def _why_unknown(self, word: str) -> str:
+        if not word:
+            return 'The row does not say what happened. Fill it in, or set codes = { "" = "ignore" } in rul.toml.'
+        return (
+            f"{quoted(word)} is not a known event. Say what it means in rul.toml, as in codes = {{ {quoted(word)} = "
+            '"failure" }, with one of failure, suspension, install, retire and ignore.'
+        )
+
+
+def _all(event: str, batch: Batch) -> dict[str, pa.Array]:
+    return {"event": pa.repeat(event, len(batch))}

@@ -1,0 +1,110 @@
+"""CSV, TSV and their kin."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+from warehouse.readers.base import SourceFile
+from warehouse.readers.table.formats.header import ROWS_BELOW, Header, Row, find_header, rows_to_search
+from warehouse.readers.table.formats.records import parse_block, split_rows
+from warehouse.readers.table.formats.text import Block, Text
+from warehouse.readers.table.sheet import Batch, NoTable, Sheet
+from warehouse.settings.reading import Reading
+
+# In a tie the comma comes late, because it may be a decimal mark.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+
+
+def sheets(file: SourceFile, settings: Reading) -> Iterator[Sheet]:
+    text = Text(file, settings.encoding)
+    start = next(text.blocks(), Block(b"", 1, 0))
+    if text.is_binary or start.data.lstrip()[:1] == b"<":
+        kind = "binary data" if text.is_binary else "a web page or XML"
+        raise NoTable(f"It holds {kind}, not a table. Export it as CSV, or as an Excel workbook (.xlsx).")
+    wanted = rows_to_search(settings)
+    lines = [line.decode() for line in start.data.split(b"\n", wanted)[:wanted]]
+    separator, header, rows = _dialect(lines, settings)
+    width = _width(rows, header)
+    names = (*header.names, *[""] * width)[:width]
+
+    def is_whole_row(line: bytes) -> bool:
+        return line.count(b'"') % 2 == 0 and line.count(separator.encode()) >= width - 1
+
+    def batches(numeric: Collection[int], skip: int) -> Iterator[Batch]:
+        for block in islice([start] if text.is_one_block else text.blocks(is_whole_row), skip, None):
+            yield parse_block(block.after(header.last_line), separator, width, numeric)
+
+    form = f"{text.encoding} text, separated by {_SEPARATORS.get(separator, separator)}, names on line {header.line}"
+    yield Sheet(
+        form=form,
+        names=names,
+        measures=header.measures,
+        first=next(batches((), 0)),
+        rest=lambda numeric: iter(()) if text.is_one_block else _read_ahead(batches(numeric, 1)),
+        separator=separator,
+        notes=text.notes,
+    )
+
+
+def _dialect(lines: list[str], settings: Reading) -> tuple[str, Header, list[Row]]:
+    """The separator under which the header has the most usual names, and the most rows are as wide as it."""
+    hint = _HINT.fullmatch(lines[0])
+    if hint:
+        lines = ["", *lines[1:]]
+    given = settings.separator or (hint[1] if hint and hint[1] in _SEPARATORS else None)
+    every = "\n".join(lines)
+    best, refusal = None, None
+    for separator in [given] if given else [mark for mark in _SEPARATORS if mark in every] or [","]:
+        if separator == " " and best and best[0][0]:
+            continue
+        rows = list(split_rows(lines, 1, separator))
+        try:
+            header = find_header(rows, settings)
+        except NoTable as error:
+            refusal = refusal or error
+            continue
+        width, count = _usual_width(rows, header)
+        fits = len(header.names) > 1 and (abs(width - len(header.names)) <= 1 or header.usual >= 2)
+        score = (fits, header.usual, width == len(header.names), count)
+        if best is None or score > best[0]:
+            best = (score, separator, header, rows)
+    if best is None or (refusal and not best[0][0]):
+        raise refusal or NoTable("It holds no table.")
+    return best[1:]
+
+
+def _rows_below(rows: list[Row], header: Header) -> list[Sequence[str]]:
+    return list(islice((cells for line, cells in rows if line > header.last_line and any(cells)), ROWS_BELOW))
+
+
+def _usual_width(rows: list[Row], header: Header) -> tuple[int, int]:
+    """How many cells the rows under the header mostly have, and how many have that many."""
+    widths = Counter(map(len, _rows_below(rows, header)))
+    return widths.most_common(1)[0] if widths else (len(header.names), 0)
+
+
+def _width(rows: list[Row], header: Header) -> int:
+    """The number of columns. The header, or the rows, may end in separators that the other lacks."""
+    named = max(place for place, name in enumerate(("-", *header.names)) if name)
+    usual = _usual_width(rows, header)[0]
+    if usual <= len(header.names):
+        return max(usual, named, 1)
+    overfull = [any(map(str.strip, cells[len(header.names) :])) for cells in _rows_below(rows, header)]
+    if 2 * sum(overfull) > len(overfull):
+        raise NoTable(
+            f"line {header.line} has {len(header.names)} column names, but the rows under it have {usual} cells. "
+            "Name every column. If numbers have decimal commas, export with semicolons or with quotes."
+        )
+    return usual if not any(overfull) else len(header.names)
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Parses the next block while the caller stores this one. Arrow lets go of the interpreter's lock."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch

@@ -1,0 +1,110 @@
+"""Excel and OpenDocument workbooks."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from rulcore.errors import suggest
+from warehouse.readers.base import SourceFile, Unreadable
+from warehouse.readers.table.cells.labels import fold, quoted
+from warehouse.readers.table.formats.header import find_header, rows_to_search
+from warehouse.readers.table.formats.typed_cells import cell_text, to_column
+from warehouse.readers.table.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
+from warehouse.readers.table.sheet import Batch, NoTable, Sheet
+from warehouse.settings.reading import Reading
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_SCAN_BYTES = 2**24
+
+
+def sheets(file: SourceFile, settings: Reading) -> Iterator[Sheet]:
+    """The sheet that the settings name, or else each visible one that has a table."""
+    with _damage_named():
+        _check_size(file)
+        with file.open() as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+    found, refusal = False, NoTable("It holds no table. Export or copy it again.")
+    for title in _titles(book, settings.sheet):
+        with _damage_named():
+            grid = _grid(book, title)
+        try:
+            sheet = _sheet(grid, title, settings)
+        except NoTable as error:
+            refusal = NoTable(f"sheet {quoted(title)}: {error}")
+            continue
+        found = True
+        yield sheet
+    if not found:
+        raise refusal
+
+
+@contextmanager
+def _damage_named() -> Iterator[None]:
+    try:
+        yield
+    except (Unreadable, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # A panic in calamine's Rust is no Exception.
+        raise Unreadable(
+            f"The workbook is damaged, cut short or locked with a password ({error}). Save it again as .xlsx."
+        ) from None
+
+
+def _check_size(file: SourceFile) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far from the table could ask for all of memory."""
+    too_large = Unreadable(f"A workbook may unpack to {MAX_WORKBOOK_BYTES >> 30} GB. Export it as CSV.")
+    if file.size > MAX_WORKBOOK_BYTES:
+        raise too_large
+    if file.read(2) != b"PK":
+        return
+    with file.open() as stream, zipfile.ZipFile(stream) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
+            raise too_large
+        for name in (name for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml")):
+            with archive.open(name) as member:
+                letters, row = b"A", 1
+                while text := member.read(_SCAN_BYTES):
+                    columns, rows = zip((letters, b"1"), *_FILLED_CELL.findall(text), strict=True)
+                    letters, row = max(set(columns), key=lambda name: (len(name), name)), max(row, *map(int, set(rows)))
+            width = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
+            if width * row > MAX_SHEET_CELLS:
+                raise Unreadable(
+                    f"A sheet reaches to column {letters.decode()} and row {row:,}, and the limit is "
+                    f"{MAX_SHEET_CELLS:,} cells. Delete any stray cells, or export it as CSV."
+                )
+
+
+def _titles(book: CalamineWorkbook, wanted: str | None) -> list[str]:
+    worksheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None:
+        return [sheet.name for sheet in worksheets if sheet.visible == SheetVisibleEnum.Visible]
+    titles = [sheet.name for sheet in worksheets if fold(sheet.name) == fold(wanted)]
+    if not titles:
+        raise Unreadable(f"It has no sheet {quoted(wanted)}. {suggest(wanted, [sheet.name for sheet in worksheets])}")
+    return titles
+
+
+def _grid(book: CalamineWorkbook, title: str) -> list[list[Any]]:
+    """The cells from A1 on. A cell merged down a column, as a unit's name often is, fills each of its rows."""
+    sheet = book.get_sheet_by_name(title)
+    grid: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.height else []
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if left == right and top < len(grid) and left < len(grid[top]):
+            for row in grid[top + 1 : bottom + 1]:
+                row[left] = grid[top][left]
+    return grid
+
+
+def _sheet(grid: list[list[Any]], title: str, settings: Reading) -> Sheet:
+    first_rows = [(line, list(map(cell_text, row))) for line, row in enumerate(grid[: rows_to_search(settings)], 1)]
+    header = find_header(first_rows, settings)
+    rows = grid[header.last_line :]
+    columns = [to_column([row[place] for row in rows]) for place in range(len(header.names))]
+    batch = Batch(np.arange(len(rows)) + header.last_line + 1, columns).without_empty_rows()
+    form = f"workbook, sheet {quoted(title)}, names in row {header.line}"
+    return Sheet(form, header.names, batch, measures=header.measures, title=title)

@@ -1,0 +1,1 @@
+"""Which column holds what: by the settings, by usual names, and by what the cells look like."""

@@ -1,0 +1,138 @@
+"""Finding the columns that say when: a date, a time of day, an age."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from warehouse.readers.table import vocabulary as usual
+from warehouse.readers.table.cells.dates import is_clock, is_date
+from warehouse.readers.table.cells.labels import quoted
+from warehouse.readers.table.cells.numbers import is_hours, is_number, rough_number
+from warehouse.readers.table.cells.times import from_numbers
+from warehouse.readers.table.cells.zones import NO_TIME
+from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+
+_MOSTLY = 0.5
+_NEARLY_ALL = 0.9
+_RECENT_SERIALS = (32_874, 54_789)  # 1990 to 2050.
+_TIME_OF_DAY = re.compile(r"[ T](?!00?:00(?::00)?(?:\.0+)?Z?$|12:00(?::00)? ?AM)\d\d?[:.]\d\d")
+_ENOUGH_CELLS = 10
+
+
+def holds_dates(columns: Columns, column: int) -> bool:
+    sample = columns.sheet.sample(column)
+    return all(map(is_date, sample[:_ENOUGH_CELLS] or "-")) or columns.sheet.share(column, is_date) >= _MOSTLY
+
+
+def holds_ages(columns: Columns, column: int) -> bool:
+    sample = columns.sheet.sample(column)
+    return (
+        all(map(is_number, sample[:_ENOUGH_CELLS] or "-"))
+        or columns.sheet.share(column, lambda text: is_number(text) or is_hours(text)) >= _MOSTLY
+    )
+
+
+def holds_times(columns: Columns, column: int) -> bool:
+    """Whether a column that is named like a time holds dates, or numbers that stand for them."""
+    if holds_dates(columns, column):
+        return True
+    numbers = np.array([rough_number(text) for text in columns.sheet.sample(column)], float)
+    if not len(numbers) or np.mean(from_numbers(numbers)[0] != NO_TIME) < _NEARLY_ALL:
+        return False
+    name = columns.sheet.names[column]
+    if usual.name_key(name) != "time" or np.nanmedian(numbers) > 1e6:
+        return True
+    # A bare "time" of about 45,000 is a spreadsheet's date, or an age in hours.
+    if (
+        usual.age_unit_of(name, columns.measure(column))
+        or not _RECENT_SERIALS[0] < np.nanmedian(numbers) < _RECENT_SERIALS[1]
+    ):
+        return False
+    if columns.roles.get("time") == column or "age" in columns.roles or columns.usual(usual.AGE):
+        return True
+    raise NeedsSetting(
+        f"{quoted(columns.sheet.sample(column)[0])} under {quoted(name)} could be a spreadsheet's date or an age. Set "
+        f'columns = {{ time = "{name}" }} or {{ age = "{name}" }} in rul.toml.'
+    )
+
+
+def find_time(columns: Columns, names: Sequence[str]) -> None:
+    """Give out "time" and "clock" by name. A time of small plain numbers is an age, and is given out as one."""
+    named = columns.roles.get("time")
+    if named is not None and columns.sheet.sample(named) and not holds_times(columns, named):
+        if columns.sheet.share(named, is_clock) >= _MOSTLY:
+            columns.roles["clock"] = columns.roles.pop("time")
+        elif holds_ages(columns, named) and "age" not in columns.roles:
+            columns.roles["age"] = columns.roles.pop("time")
+    if columns.find("time", names, lambda column: holds_times(columns, column)):
+        find_clock(columns, "time", "clock")
+    elif "clock" in columns.roles:
+        find_time_by_content(columns, columns.free)
+
+
+def find_time_by_content(columns: Columns, candidates: Sequence[int]) -> None:
+    dated = [column for column in candidates if holds_dates(columns, column)]
+    if len(dated) > 1:
+        names = " or ".join(quoted(columns.sheet.names[column]) for column in dated[:5])
+        raise NeedsSetting(f'The time could be {names}. Say which with columns = {{ time = "…" }} in rul.toml.')
+    if columns.choose("time", dated):
+        find_clock(columns, "time", "clock")
+
+
+def find_clock(columns: Columns, date_role: str, role: str) -> None:
+    """Give out the time of day that goes with a column of bare dates."""
+    sheet, date = columns.sheet, columns.roles[date_role]
+    if any(map(_TIME_OF_DAY.search, sheet.sample(date)[:_ENOUGH_CELLS])):
+        return
+
+    def is_hour(text: str) -> bool:
+        return text.isdecimal() and len(text) <= 2 and int(text) <= 24
+
+    def is_part_of_day(text: str) -> bool:
+        return is_clock(text) or bool(re.fullmatch(r"0([.,]\d+)?|[012]?\d[0-5]\d[0-5]\d|(1899|190[04])-\S+ \S+", text))
+
+    def is_named_clock(column: int) -> bool:
+        hourly = usual.name_key(sheet.names[column]) == "hour"
+        return sheet.share(column, is_hour if hourly else is_part_of_day) >= _NEARLY_ALL
+
+    beside = [column for column in columns.free if column == date + 1 and "duration" not in sheet.names[column].lower()]
+    beside = [column for column in beside if column not in columns.usual(usual.AGE)]
+    if not columns.choose(role, beside, lambda column: sheet.share(column, is_clock) >= _MOSTLY) and role == "clock":
+        columns.find(role, usual.CLOCK, is_named_clock)
+
+
+def find_age_of_undated(columns: Columns) -> None:
+    """Give out "age" in a table that has no dates and no column that is surely an age."""
+
+    def is_age(column: int) -> bool:
+        return holds_ages(columns, column) and columns.sheet.share(column, is_clock) < 1
+
+    def counts_up(column: int) -> bool:
+        """A "T" may be a temperature."""
+        numbers = [rough_number(text) or 0.0 for text in columns.sheet.sample(column)]
+        return (
+            usual.name_key(columns.sheet.names[column]) != "t"
+            or columns.sheet.names[column] == "t"
+            or numbers == sorted(numbers)
+        )
+
+    if not columns.find("age", usual.TIME, is_age) and not columns.usual(usual.CALENDAR_PARTS):
+        columns.find("age", usual.AGE_IF_UNDATED, lambda column: is_age(column) and counts_up(column))
+
+
+def require_when(columns: Columns, names: Sequence[str]) -> None:
+    """Refuse a table that has neither a time nor an age."""
+    columns.check_named(("time", "age"))
+    if "time" in columns.roles or "age" in columns.roles:
+        return
+    for column in [*columns.usual(names), *([columns.roles["clock"]] if "clock" in columns.roles else [])]:
+        name, sample = columns.sheet.names[column], columns.sheet.sample(column)
+        if sample and is_clock(sample[0]):
+            raise NeedsSetting(
+                f"{quoted(sample[0])} under {quoted(name)} is a time of day with no date. Add a column of dates. "
+                f'Or, if it is time run, set columns = {{ age = "{name}" }} in rul.toml.'
+            )
+    # Its rows are then quarantined one by one, with the value that could not be read.
+    if not columns.find("time", names):
+        raise NeedsSetting(columns.lacking("a date or an age", "time", ' or { age = "…" }'))

@@ -1,0 +1,120 @@
+"""The columns of one table, and the roles that they have been given."""
+
+from collections.abc import Callable, Iterable, Sequence
+from difflib import get_close_matches
+from functools import cache
+from typing import Any
+
+from warehouse.readers.base import Unreadable
+from warehouse.readers.table.cells.labels import Labels, is_blank, key, matches, quoted, quoted_list
+from warehouse.readers.table.cells.measures import split_measure
+from warehouse.readers.table.sheet import Sheet
+from warehouse.readers.table.vocabulary import name_key
+from warehouse.settings.reading import Reading
+
+_LIKE_A_TYPO = 0.85
+
+
+class NeedsSetting(Unreadable):
+    """The file can be read once the user has settled something. `likely` is what `rul init` should propose."""
+
+    def __init__(self, text: str, likely: dict[str, Any] | None = None) -> None:
+        super().__init__(text)
+        self.likely = likely or {}
+
+
+@cache
+def _ranks(usual: tuple[str, ...]) -> dict[str, int]:
+    return {name: rank for rank, name in reversed(list(enumerate(usual)))}
+
+
+class Columns:
+    """Hands out a table's columns, each for one role.
+
+    Attributes:
+        roles: The column of each role, such as "unit" or "time".
+        left_out: Why each column that is of no use was left out.
+    """
+
+    def __init__(self, sheet: Sheet, settings: Reading) -> None:
+        self.sheet, self.settings = sheet, settings
+        self.roles: dict[str, int] = {}
+        self.left_out: dict[int, str] = {}
+        for column, name in enumerate(sheet.names if settings.ignore else ()):
+            if matches(name, settings.ignore) or matches(split_measure(name)[0], settings.ignore):
+                self.left_out[column] = "ignored by the settings"
+
+    @property
+    def free(self) -> list[int]:
+        taken = {*self.roles.values(), *self.left_out}
+        return [column for column in range(len(self.sheet.names)) if column not in taken]
+
+    def name(self, role: str) -> str:
+        return self.sheet.names[self.roles[role]]
+
+    def measure(self, column: int) -> str | None:
+        """A column's engineering unit, from its name or from the row of units."""
+        stated = self.sheet.measures[column] if column < len(self.sheet.measures) else None
+        return split_measure(self.sheet.names[column])[1] or stated or None
+
+    def labels(self, column: int) -> Labels:
+        return Labels.of(self.sheet.first.columns[column])
+
+    def take_named(self, roles: Iterable[str]) -> None:
+        """Give out the columns that the settings name. A fleet's settings may name some that this file lacks."""
+        for role in roles:
+            wanted = getattr(self.settings.columns, role)
+            for same in (str, key, name_key) if wanted else ():
+                found = [column for column, name in enumerate(self.sheet.names) if same(name) == same(wanted)]
+                if found and same(wanted):
+                    self.take(role, found[0])
+                    break
+
+    def take(self, role: str, column: int) -> None:
+        self.roles[role] = column
+        cells = self.sheet.first.columns
+        for twin in self.free:
+            if self.sheet.names[twin] == self.sheet.names[column] != "":
+                if not cells[twin].equals(cells[column]):
+                    raise Unreadable(
+                        f"Columns {column + 1} and {twin + 1} are both named {quoted(self.name(role))}, and differ. "
+                        "Rename one, or export one table to a file."
+                    )
+                self.left_out[twin] = "a copy of another column"
+
+    def usual(self, names: Sequence[str]) -> list[int]:
+        """The free columns that have one of these usual names, the surest first."""
+        ranks = _ranks(tuple(names))
+        ranked = [(ranks.get(name_key(self.sheet.names[column])), column) for column in self.free]
+        return [column for _, column in sorted(pair for pair in ranked if pair[0] is not None)]
+
+    def find(self, role: str, names: Sequence[str], test: Callable[[int], object] | None = None) -> bool:
+        """Give a role, if it has no column yet, the surest one with a usual name that passes the test."""
+        return self.choose(role, () if role in self.roles else self.usual(names), test)
+
+    def choose(self, role: str, candidates: Iterable[int], test: Callable[[int], object] | None = None) -> bool:
+        if (
+            role not in self.roles
+            and (found := next(filter(lambda c: not test or test(c), candidates), None)) is not None
+        ):
+            self.take(role, found)
+        return role in self.roles
+
+    def check_named(self, roles: Iterable[str]) -> None:
+        """Refuse a setting that looks like a slip, rather than go on without its column."""
+        for role in roles:
+            wanted = getattr(self.settings.columns, role)
+            if wanted and role not in self.roles:
+                names = {key(self.sheet.names[column]): self.sheet.names[column] for column in self.free}
+                if near := get_close_matches(key(wanted), names, 1, _LIKE_A_TYPO):
+                    raise NeedsSetting(
+                        f"It has no column {quoted(wanted)}, which columns.{role} names. Did you mean "
+                        f"{quoted(names[near[0]])}?"
+                    )
+
+    def lacking(self, what: str, role: str, other_cure: str = "") -> str:
+        """The message for a role that no column has."""
+        wanted = getattr(self.settings.columns, role)
+        fault = f"It has no column {quoted(wanted)}, nor another for {what}" if wanted else f"No column gives {what}"
+        names = quoted_list((name for name in self.sheet.names if not is_blank(name)), 20)
+        return f'{fault}. Name it in rul.toml with columns = {{ {role} = "…" }}{other_cure}. Its columns are {names}.'

@@ -1,0 +1,151 @@
+"""The layout of a table of events: a log of work orders, or a table with one row a life."""
+
+import numpy as np
+
+from warehouse.readers.table import vocabulary as usual
+from warehouse.readers.table.cells.labels import fold, quoted, yes_or_no
+from warehouse.readers.table.event_words import is_cancelled, own_code, usual_event
+from warehouse.readers.table.layout import clocks
+from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.units import find_unit
+from warehouse.readers.table.sheet import Sheet
+from warehouse.settings.reading import BoundSource
+
+_ROLES = ("unit", "time", "clock", "age", "event", "mode", "component", "end", "installed", "entry", "defective")
+_LONGEST_USUAL_DOWNTIME_DAYS = 30
+
+
+def events_layout(sheet: Sheet, source: BoundSource) -> Columns:
+    """The roles of a table's columns. What happened is told by "event", "failed", "censored", "mode" or a name."""
+    columns = Columns(sheet, source)
+    columns.take_named(_ROLES)
+    find_unit(columns, source, once_each=not columns.usual(usual.ORDER_NUMBER))
+    _find_when(columns)
+    columns.find("mode", usual.MODE)
+    columns.find("component", usual.COMPONENT)
+    columns.find("defective", usual.DEFECTIVE)
+    _find_what(columns, source)
+    columns.find("progress", usual.PROGRESS, lambda column: columns.labels(column).where(is_cancelled).any())
+    columns.check_named(_ROLES)
+    return columns
+
+
+def _find_when(columns: Columns) -> None:
+    def holds_times(column: int) -> bool:
+        return clocks.holds_times(columns, column)
+
+    def holds_ages(column: int) -> bool:
+        return clocks.holds_ages(columns, column)
+
+    columns.find("installed", usual.INSTALLED, holds_times)
+    clocks.find_time(columns, (*usual.FAILURE_TIME, *usual.EVENT_TIME, *usual.REMOVAL_TIME))
+    columns.find("age", usual.AGE, holds_ages)
+    columns.find("entry", usual.ENTRY, holds_ages)
+    if "time" not in columns.roles:
+        clocks.find_time(columns, usual.END)
+    if "time" not in columns.roles:
+        clocks.find_age_of_undated(columns)
+    if "time" not in columns.roles and "age" not in columns.roles:
+        clocks.find_time_by_content(columns, columns.free)
+    if "installed" not in columns.roles:
+        clocks.require_when(columns, usual.EVENT_TIME)
+    if columns.find(
+        "end", usual.END, lambda column: holds_times(column) or ("age" in columns.roles and holds_ages(column))
+    ):
+        if "age" in columns.roles and not holds_times(columns.roles["end"]):
+            columns.roles["end_age"] = columns.roles.pop("end")
+        else:
+            clocks.find_clock(columns, "end", "end_clock")
+
+
+def _find_what(columns: Columns, source: BoundSource) -> None:
+    if source.codes:
+        candidates = dict.fromkeys([*columns.usual(usual.EVENT + usual.EVENT_IF_WORDED), *columns.free])
+        shares = {c: columns.sheet.share(c, lambda text: own_code(text, source, anything=False)) for c in candidates}
+        columns.choose("event", sorted(shares, key=lambda column: -shares[column]), shares.get)
+    if source.event and not source.codes:
+        if "event" in columns.roles:
+            columns.left_out[columns.roles.pop("event")] = "overruled by the event setting"
+        return
+    named = columns.roles.get("event")
+    if named is not None and not source.codes and _is_flag(columns, named) and _is_life_table(columns):
+        censors = usual.name_key(columns.name("event")) in usual.CENSORED_FLAG
+        columns.roles["censored" if censors else "failed"] = columns.roles.pop("event")
+        return
+    if named is None and _is_life_table(columns) and "event" not in columns.roles:
+        flags = (("failed", usual.FAILED_FLAG), ("censored", usual.CENSORED_FLAG))
+        if any(columns.find(role, names, lambda column: _is_flag(columns, column)) for role, names in flags):
+            return
+    if columns.find("event", usual.EVENT) or source.event:
+        return
+    if columns.find("event", usual.EVENT_IF_WORDED, lambda column: columns.sheet.share(column, usual_event)):
+        return
+    if implied_event(columns) or "mode" in columns.roles or columns.find("event", usual.EVENT_IF_WORDED):
+        return
+    if "time" in columns.roles or "age" in columns.roles:
+        raise NeedsSetting(
+            columns.lacking("what happened", "event", ', or give every row one event, as in event = "failure"')
+        )
+
+
+def implied_event(columns: Columns) -> str | None:
+    """The event that the name of the time column gives, as "failure date" does."""
+    return "failure" if "time" in columns.roles and usual.name_key(columns.name("time")) in usual.FAILURE_TIME else None
+
+
+def _is_flag(columns: Columns, column: int) -> bool:
+    return columns.sheet.share(column, lambda text: yes_or_no(text) is not None) == 1
+
+
+def _is_life_table(columns: Columns) -> bool:
+    """Whether each row ends a life. In a dated log, an order with "failed = no" may have ended nothing."""
+    return "time" not in columns.roles or "installed" in columns.roles
+
+
+def holds_events(sheet: Sheet, source: BoundSource) -> bool:
+    """Whether a table is one of events, so that it must not be loaded as readings."""
+    columns, rows = Columns(sheet, source), len(sheet.first)
+
+    def share(column: int, events: tuple[str, ...]) -> float:
+        return float(np.mean(columns.labels(column).where(lambda text: usual_event(text) in events)))
+
+    def is_filled(column: int) -> bool:
+        return 2 * sheet.first.columns[column].null_count < rows
+
+    def is_unique(column: int) -> bool:
+        return len(columns.labels(column).counts()) == rows > 1
+
+    if not rows:
+        return False
+    ends = ("install", "failure", "suspension", "retire", "entry")
+    columns.take_named(("unit",))
+    if any(share(column, ends) >= 0.5 for column in columns.usual(usual.EVENT + usual.EVENT_IF_WORDED)):
+        return True
+    if any(share(column, (*ends, "running")) >= 0.9 for column in columns.usual(usual.EVENT)):
+        return True
+    if any(share(column, ("suspension",)) > 0 for column in columns.usual(usual.MODE)):
+        return True
+    orders = [column for column in columns.usual(usual.EVENT) if not fold(sheet.names[column]).startswith("event")]
+    if any(map(is_filled, orders)) or any(map(is_unique, columns.usual(usual.ORDER_NUMBER))):
+        return True
+    if columns.usual(usual.FAILURE_TIME) and not columns.usual(usual.TIME + usual.AGE):
+        return True
+    flagged = any(_is_flag(columns, column) for column in columns.usual(usual.FAILED_FLAG + usual.CENSORED_FLAG))
+    return (
+        flagged
+        and find_unit(columns, source, once_each=True)
+        and is_unique(columns.roles["unit"])
+        and not columns.usual(("timestamp",))
+    )
+
+
+def check_downtime(columns: Columns, days: float) -> None:
+    """Refuse to take a start and an end that lie `days` apart for downtime, when they may span a life."""
+    if days > _LONGEST_USUAL_DOWNTIME_DAYS and not columns.settings.columns.end:
+        start, end = columns.name("time"), columns.name("end")
+        raise NeedsSetting(
+            f"{quoted(start)} and {quoted(end)} are typically {days:,.0f} days apart. If they span a life, set columns "
+            f'= {{ installed = "{start}", time = "{end}" }} in rul.toml. '
+            f'If they span downtime, set {{ end = "{end}" }}.',
+            {"columns": {"installed": start, "time": end}},
+        )

@@ -1,0 +1,139 @@
+"""The layout of a table of readings, wide or long."""
+
+import numpy as np
+
+from warehouse.readers.table import vocabulary as usual
+from warehouse.readers.table.cells.labels import key, quoted, words
+from warehouse.readers.table.cells.measures import is_measure
+from warehouse.readers.table.cells.numbers import is_number, plain_numbers, rough_number
+from warehouse.readers.table.layout import clocks
+from warehouse.readers.table.layout.columns import Columns
+from warehouse.readers.table.layout.events import holds_events
+from warehouse.readers.table.layout.units import find_unit
+from warehouse.readers.table.quality_codes import is_usual_code
+from warehouse.readers.table.sheet import NoTable, Sheet
+from warehouse.settings.reading import BoundSource
+
+_ROLES = ("unit", "time", "clock", "age", "tag", "value", "quality")
+_ROWS_TO_JUDGE_A_METER = 2000
+_ENOUGH_STEPS = 8
+_MOST_STEPS_BACK = 0.25
+
+
+def readings_layout(sheet: Sheet, source: BoundSource) -> Columns:
+    """The roles of a table's columns. Those still free are signals, unless "tag" and "value" make it a long table."""
+    columns = Columns(sheet, source)
+    columns.take_named(_ROLES)
+    _find_long_form(columns)
+    if "value" not in columns.roles and holds_events(sheet, source):
+        raise NoTable("It holds events, not readings. List it under events in rul.toml.")
+    find_unit(columns, source)
+    clocks.find_time(columns, usual.TIME)
+    named_age = "age" in columns.roles
+    columns.find("age", usual.AGE, lambda column: clocks.holds_ages(columns, column))
+    if "time" not in columns.roles:
+        varying = [column for column in columns.free if column not in columns.usual(usual.INSTALLED)]
+        varying = [column for column in varying if plain_numbers(sheet.first.columns[column]) is None]
+        if "age" not in columns.roles or sum(clocks.holds_dates(columns, column) for column in varying) == 1:
+            clocks.find_time_by_content(columns, [column for column in varying if _varies(columns, column)])
+    if "time" not in columns.roles:
+        clocks.find_age_of_undated(columns)
+    elif "age" in columns.roles and not named_age and not _is_meter(columns):
+        sheet.notes.append(f"{quoted(columns.name('age'))} does not count up, so it is a signal and not the age.")
+        del columns.roles["age"]
+    clocks.require_when(columns, usual.TIME)
+    columns.find("quality", usual.QUALITY, lambda column: "value" in columns.roles or _is_coded(columns, column))
+    columns.check_named(_ROLES)
+    _leave_out_by_name(columns)
+    return columns
+
+
+def _find_long_form(columns: Columns) -> None:
+    sheet = columns.sheet
+
+    def is_tag(column: int) -> bool:
+        name = key(sheet.names[column])
+        return (
+            bool(columns.settings.tags)
+            or name.startswith(("tag", "signal", "channel"))
+            or sheet.share(column, is_number) < 1
+        )
+
+    values = [columns.roles["value"]] if "value" in columns.roles else columns.usual(usual.VALUE)
+    if not (values and columns.find("tag", usual.TAG, is_tag)):
+        if "tag" in columns.roles and len(columns.free) > 0 and not values:
+            columns.choose("value", _lone_numbers(columns))
+        if "tag" not in columns.roles or "value" not in columns.roles:
+            columns.roles.pop("tag", None), columns.roles.pop("value", None)
+            return
+    columns.choose("value", values)
+    columns.find(
+        "measure", usual.MEASURE, lambda column: key(sheet.names[column]) != "unit" or _is_measures(columns, column)
+    )
+    if not columns.find("quality", usual.QUALITY):
+        columns.find(
+            "quality",
+            usual.QUALITY_IF_CODED,
+            lambda column: columns.settings.good_quality or _is_coded(columns, column),
+        )
+
+
+def _lone_numbers(columns: Columns) -> list[int]:
+    unclaimed = [column for column in columns.free if usual.role_of(columns.sheet.names[column]) is None]
+    numeric = [column for column in unclaimed if columns.sheet.share(column, is_number) > 0.5]
+    return numeric if len(numeric) == 1 else []
+
+
+def _is_measures(columns: Columns, column: int) -> bool:
+    sample = columns.sheet.sample(column)
+    return not sample or (columns.sheet.share(column, is_measure) > 0.5 and any(len(text) > 1 for text in sample))
+
+
+def _is_coded(columns: Columns, column: int) -> bool:
+    return bool(columns.settings.good_quality) or columns.sheet.share(column, is_usual_code) > 0.5
+
+
+def _varies(columns: Columns, column: int) -> bool:
+    """Whether a column has more values than there are units, as a date of manufacture has not."""
+    units = len(columns.labels(columns.roles["unit"]).texts) if "unit" in columns.roles else 1
+    return "age" not in columns.roles or len(columns.labels(column).texts) > units
+
+
+def _is_meter(columns: Columns) -> bool:
+    """Whether the age moves one way along each unit's rows. Hours run each day, or a machine's age in years, do not."""
+    sheet, rows = columns.sheet, min(len(columns.sheet.first), _ROWS_TO_JUDGE_A_METER)
+    cells = sheet.first.columns[columns.roles["age"]].slice(0, rows)
+    ages = plain_numbers(cells)
+    if ages is None:
+        ages = np.array([rough_number(text or "") for text in cells.to_pylist()], float)
+    units = columns.labels(columns.roles["unit"]).codes[:rows] if "unit" in columns.roles else np.zeros(rows, int)
+    times = columns.labels(columns.roles["time"])
+    # Dates that start with the year sort as text. Others are taken in the order of the rows.
+    sortable = "clock" not in columns.roles and all(text[:4].isdigit() for text in times.texts[:rows] if text)
+    moments = np.argsort(np.argsort(times.texts))[times.codes[:rows]] if sortable else np.arange(rows)
+    order = np.lexsort((moments, units))
+    steps = np.diff(ages[order])[np.diff(units[order]) == 0]
+    steps = steps[~np.isnan(steps)]
+    if len(steps) < _ENOUGH_STEPS:
+        return True
+    if not steps.any():
+        return usual.name_key(columns.name("age")) != "age"
+    return min((steps > 0).sum(), (steps < 0).sum()) <= _MOST_STEPS_BACK * np.count_nonzero(steps)
+
+
+def _leave_out_by_name(columns: Columns) -> None:
+    others = {*columns.usual(usual.UNIT), *columns.usual(usual.TIME)}
+    for column in columns.free:
+        name = columns.sheet.names[column]
+        if usual.is_answer(name):
+            columns.left_out[column] = usual.ANSWER
+        elif not name:
+            columns.left_out[column] = "without a name"
+        elif usual.ROW_NUMBER.fullmatch(key(name)):
+            columns.left_out[column] = "the number of the row"
+        elif usual.REMARKS.fullmatch(key(name)):
+            columns.left_out[column] = "free text"
+        elif (column in others and key(name) not in usual.MACHINES) or words(name)[1:][-1:] == ("id",):
+            columns.left_out[column] = "another id or time"
+        elif "value" in columns.roles:
+            columns.left_out[column] = "beside the tag and value of a long table"

@@ -1,0 +1,136 @@
+"""Whose each row is, and when: the unit, the time and the age."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from rulcore.arrays import Bools, Floats
+from warehouse.readers.base import Note
+from warehouse.readers.table.cells.labels import Labels, fold, is_blank, quoted
+from warehouse.readers.table.cells.numbers import NumberColumn, is_hours, nullable
+from warehouse.readers.table.cells.times import TimeColumn, Times, table_date_order
+from warehouse.readers.table.layout.columns import Columns
+from warehouse.readers.table.screen import Screen, is_total
+from warehouse.readers.table.sheet import Batch
+from warehouse.readers.table.vocabulary import age_unit_of
+
+_ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+[12]\d")  # What a spreadsheet makes of a long serial number.
+_DATE_ROLES = ("time", "end", "installed")
+_CLOCK_ROLES = {"time": "clock", "end": "end_clock"}
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The times and ages of a batch. Either is None if the table has no column for it."""
+
+    times: Times | None
+    ages: Floats | None
+
+    def known(self, rows: int) -> Bools:
+        dated = self.times.known if self.times else np.zeros(rows, bool)
+        return dated if self.ages is None else dated | ~np.isnan(self.ages)
+
+    def arrays(self, time_name: str) -> dict[str, pa.Array]:
+        times = {time_name: self.times.array()} if self.times else {}
+        return times if self.ages is None else times | {"meter": nullable(self.ages)}
+
+
+class MomentReader:
+    """Reads the units, times and ages of one table.
+
+    Args:
+        unit: The unit of every row, if no column gives it.
+        marks: The decimal mark of each column.
+    """
+
+    def __init__(self, columns: Columns, unit: str | None, marks: Mapping[int, str | None]) -> None:
+        self._columns, self._unit = columns, unit
+        sheet, roles, settings = columns.sheet, columns.roles, columns.settings
+        dated = {role: roles[role] for role in _DATE_ROLES if role in roles}
+        order = table_date_order(sheet, list(dated.values()), settings.date_order)
+        self._times = {
+            role: TimeColumn(sheet, column, roles.get(_CLOCK_ROLES.get(role, "")), order, settings)
+            for role, column in dated.items()
+        }
+        self._ages = {
+            role: NumberColumn(
+                sheet.names[column], marks[column], columns.measure(column), settings.missing, hours=True
+            )
+            for role, column in roles.items()
+            if role in ("age", "end_age", "entry")
+        }
+        self._spellings: dict[str, str] = {}
+        self._namesakes: dict[str, str] = {}
+
+    @property
+    def age_unit(self) -> str | None:
+        """The unit of the ages that `ages` gives."""
+        stated = self._stated_age_unit()
+        return "seconds" if stated == "milliseconds" else stated
+
+    def _stated_age_unit(self) -> str | None:
+        if "age" not in self._ages:
+            return None
+        sample = self._columns.sheet.sample(self._columns.roles["age"])
+        if sample and is_hours(sample[0]):
+            return "hours"
+        return age_unit_of(self._columns.name("age"), self._ages["age"].measure)
+
+    def units(self, batch: Batch) -> Labels:
+        column = self._columns.roles.get("unit")
+        return Labels.repeat(self._unit or "", len(batch)) if column is None else Labels.of(batch.columns[column])
+
+    def times(self, role: str, batch: Batch, series: Callable[[], Labels] | None = None) -> Times | None:
+        return self._times[role].read(batch, series) if role in self._times else None
+
+    def ages(self, role: str, batch: Batch) -> Floats | None:
+        if role not in self._ages:
+            return None
+        ages = self._ages[role].read(batch.columns[self._columns.roles[role]], batch.lines)
+        return ages / 1000 if self._stated_age_unit() == "milliseconds" else ages
+
+    def screen_units(self, units: Labels, screen: Screen, among: Bools | bool = True) -> None:
+        """Quarantine the rows, `among` those marked, that belong to no unit."""
+        screen.reject(units.where(lambda unit: not unit) & among, "unit", "The row names no unit. Fill it in.")
+        screen.reject(
+            units.where(_ROUNDED_ID.fullmatch) & among,
+            "unit",
+            lambda row: f"A spreadsheet has rounded the id to {units[row]}. Export that column as text.",
+        )
+        for unit in units.texts:
+            if (first := self._spellings.setdefault(fold(unit), unit)) != unit:
+                self._namesakes[first] = unit
+
+    def read(
+        self,
+        batch: Batch,
+        units: Labels,
+        screen: Screen,
+        series: Callable[[], Labels] | None = None,
+        among: Bools | bool = True,
+    ) -> Moments:
+        """The time and age of each row. Those `among` the marked rows that have neither are quarantined."""
+        times, ages = self.times("time", batch, series), self.ages("age", batch)
+        undated = ~times.known if times else np.ones(len(batch), bool)
+        if times:
+            screen.reject(undated & among, "time", times.why)
+        screen.reject(undated & units.where(is_total), "unit", "The row holds totals.")
+        moments = Moments(times, ages)
+        screen.reject(
+            ~moments.known(len(batch)) & among, "time" if times else "age", lambda row: self._why_not(batch, row)
+        )
+        return moments
+
+    def _why_not(self, batch: Batch, row: int) -> str:
+        roles = self._columns.roles
+        if "age" in roles and not is_blank(text := batch.text(roles["age"], row)):
+            return f"{quoted(text)} under {quoted(self._columns.name('age'))} is not a number. Correct it."
+        names = " or ".join(quoted(self._columns.name(role)) for role in ("time", "age") if role in roles)
+        return f"The row has nothing under {names or 'a date'}, so it has no place in time. Fill it in."
+
+    def notes(self) -> Iterator[Note]:
+        for one, other in list(self._namesakes.items())[:3]:
+            yield Note(f"{quoted(one)} and {quoted(other)} were read as two units. If they are one, spell them alike.")

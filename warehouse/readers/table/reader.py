@@ -1,0 +1,106 @@
+"""From a file to its tables, and from each table to its parts."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Protocol
+
+import pyarrow.compute as pc
+
+from warehouse.readers.base import Note, Part, Rejected, Rows, SourceFile, Unreadable
+from warehouse.readers.table.assets import AssetsTable, assets_layout
+from warehouse.readers.table.cells.labels import quoted, quoted_list
+from warehouse.readers.table.events import EventsTable
+from warehouse.readers.table.formats import open_sheets
+from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.events import events_layout
+from warehouse.readers.table.layout.readings import readings_layout
+from warehouse.readers.table.long import LongTable
+from warehouse.readers.table.sheet import NoTable, Sheet
+from warehouse.readers.table.wide import WideTable
+from warehouse.settings.reading import BoundSource
+
+_LAYOUTS = {
+    "sources": readings_layout,
+    "run_to_failure": readings_layout,
+    "events": events_layout,
+    "assets": assets_layout,
+}
+
+
+class Table(Protocol):
+    @property
+    def columns(self) -> Columns: ...
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of every row, where the rows do not give it."""
+
+    def parts(self) -> Iterator[Part]: ...
+
+
+def open_table(file: SourceFile, columns: Columns, source: BoundSource, among_sheets: bool = False) -> Table:
+    readings = LongTable if "value" in columns.roles else WideTable
+    return {"events": EventsTable, "assets": AssetsTable}.get(source.role, readings)(
+        file, columns, source, among_sheets
+    )
+
+
+def lay_out(sheet: Sheet, source: BoundSource) -> Columns:
+    if not len(sheet.first):
+        raise NoTable("It has column names but no rows under them. Export it again.")
+    return _LAYOUTS[source.role](sheet, source)
+
+
+def open_tables(file: SourceFile, source: BoundSource) -> tuple[list[Table], list[Note]]:
+    """The tables of the kind that the source wants, and a note on each other sheet of a workbook."""
+    layouts, passed_over = [], []
+    for sheet in open_sheets(file, source):
+        try:
+            layouts.append(lay_out(sheet, source))
+        except (NoTable, NeedsSetting) as error:
+            passed_over.append((sheet, error))
+    if not layouts:
+        raise max(passed_over, key=lambda pair: len(pair[0].first))[1]
+    notes = [Note(f"Sheet {quoted(sheet.title or '')} was not read. {error}") for sheet, error in passed_over]
+    return [open_table(file, columns, source, len(layouts) > 1) for columns in layouts], notes
+
+
+def read_tables(tables: list[Table]) -> Iterator[Part]:
+    """The parts of a file's tables. Line numbers run on from one sheet to the next, so that each names one row."""
+    if len(tables) == 1:
+        yield from _parts(tables[0])
+        return
+    before = 0
+    for table in tables:
+        sheet = table.columns.sheet
+        place = f"sheet {quoted(sheet.title or '')}"
+        try:
+            yield from (_on_sheet(part, place, before) for part in _parts(table))
+        except NoTable as error:
+            raise Unreadable(f'{place}: {error} Or choose a sheet with sheet = "…".') from None
+        except Unreadable as error:
+            raise Unreadable(f"{place}, {error}") from None
+        before += int(sheet.first.lines[-1])
+
+
+def _on_sheet(part: Part, place: str, before: int) -> Part:
+    if isinstance(part, Note):
+        return replace(part, text=f"{place}: {part.text}")
+    assert isinstance(part, Rows)
+    rows = part.rows
+    if isinstance(part, Rejected):
+        reasons = pc.binary_join_element_wise(f"{place}, row ", rows["line"].cast("string"), ": ", rows["reason"], "")
+        rows = rows.set_column(rows.column_names.index("reason"), "reason", reasons)
+    return replace(part, rows=rows.set_column(rows.column_names.index("line"), "line", pc.add(rows["line"], before)))
+
+
+def _parts(table: Table) -> Iterator[Part]:
+    yield from table.parts()
+    sheet = table.columns.sheet
+    by_reason = defaultdict(list)
+    for column, reason in sorted(table.columns.left_out.items()):
+        if sheet.first.columns[column].null_count < len(sheet.first) and "settings" not in reason:
+            by_reason[reason].append(sheet.names[column] or f"column {column + 1}")
+    yield from (Note(f"Left out {quoted_list(names)}: {reason}.") for reason, names in by_reason.items())
+    yield from map(Note, sheet.notes)

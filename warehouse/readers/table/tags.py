@@ -1,0 +1,55 @@
+"""A historian's tags, which name a unit and a signal at once."""
+
+import re
+from collections.abc import Collection
+
+from warehouse.readers.table.cells.labels import fold
+from warehouse.settings.patterns import compile_pattern
+from warehouse.settings.reading import Reading
+
+_LONGEST_TAG = 256
+_MARKS = (".", ":", "/", "\\", "|", "_", "-", " ")
+
+
+class Tags:
+    """Splits tags as the `tags` setting says."""
+
+    def __init__(self, settings: Reading) -> None:
+        tags = settings.tags
+        self._listed = {fold(tag): meaning for tag, meaning in tags.items()} if isinstance(tags, dict) else {}
+        self._patterns = [] if isinstance(tags, dict) else [compile_pattern(pattern) for pattern in tags]
+
+    def split(self, tag: str) -> tuple[str | None, str] | None:
+        """The unit, if the tag gives it, and the signal. None for a tag that the setting does not cover."""
+        if not self._listed and not self._patterns:
+            return (None, tag) if tag else None
+        if listed := self._listed.get(fold(tag)):
+            return listed.unit, listed.signal
+        for pattern in self._patterns if len(tag) <= _LONGEST_TAG else ():
+            if (match := pattern.fullmatch(tag)) and match["signal"].strip():
+                return (match.groupdict().get("unit") or "").strip() or None, match["signal"].strip()
+        return None
+
+
+def likely_pattern(tags: Collection[str], marks: Collection[str] = _MARKS) -> str | None:
+    """The pattern for tags that look like several units with the same signals, such as P101.temp and P102.temp."""
+    for mark in marks:
+        pieces = [tag.split(mark) for tag in tags]
+        depth = min(map(len, pieces), default=0)
+        # The unit is the first piece that varies.
+        place = next((place for place in range(depth - 1) if len({piece[place] for piece in pieces}) > 1), None)
+        if place is None:
+            continue
+        units = {piece[place] for piece in pieces}
+        signals = {mark.join(piece[place + 1 :]) for piece in pieces}
+        shared = len(signals) < len(set(tags))
+        if (
+            shared
+            and all(re.search(r"\d", unit) or len(unit) > 4 for unit in units)
+            and not all(map(str.isdigit, signals))
+        ):
+            # A lead such as "pump_" in "pump_1_temp" is part of the unit's name.
+            if place and all(map(str.isdigit, units)):
+                return f"{{unit:.+?{re.escape(mark)}\\d+}}{mark}{{signal}}"
+            return f"*{mark}" * place + f"{{unit}}{mark}{{signal}}"
+    return None

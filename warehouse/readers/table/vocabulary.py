@@ -1,0 +1,151 @@
+"""The usual names of columns. Each list runs from the surest name to the least sure, and holds keys (see `key`)."""
+
+import re
+from functools import lru_cache
+
+from warehouse.readers.table.cells.labels import key, words
+from warehouse.readers.table.cells.measures import split_measure
+
+
+def _each(stems: str, endings: str) -> list[str]:
+    return [stem + ending for stem in stems.split() for ending in ("", *endings.split())]
+
+
+_MACHINES = (
+    "unit asset equipment equip machine engine turbine pump motor compressor gearbox generator vehicle truck aircraft "
+    "device battery specimen serial maschine anlage equipo maquina equipement"
+)
+MACHINES = tuple(_MACHINES.split())
+UNIT = (*_each(_MACHINES, "id no nr num number name tag code"), "equnr", "assetnum", "sn", "esn", "functionallocation")
+UNIT_IF_IT_REPEATS = (*_each("bearing fan cell tool item system tag", "id no nr number name"), "id", "name")
+"""These may also number the rows or hold a reading."""
+
+_START = _each("start actualstart malfunctionstart malfunctstart downtimestart", "date time datetime")
+TIME = (
+    *_each("timestamp datetime dateandtime time date ts", "utc local"),
+    *(
+        f"{what}{when}"
+        for what in ("event", "reading", "sample", "measurement", "log", "local", "utc")
+        for when in ("time", "timestamp", "date", "datetime")
+    ),
+    *(f"{verb}at" for verb in ("observed", "occurred", "recorded", "measured")),
+    *("zeitstempel", "datum", "zeit", "fecha", "horodatage", "epoch", "unixtime", "when"),
+)
+EVENT_TIME = (*TIME, *_START, "started", "startedat", "actstart", "from")
+FAILURE_TIME = ("failuredate", "failuretime", "failedat", "failedon", "dateoffailure", "datefailed", "breakdowndate")
+REMOVAL_TIME = (*_each("removal removed", "date time at on"), "dateremoved")
+INSTALLED = (
+    *_each("installed install installation commissioned commissioning inservice", "date time at on since"),
+    "dateinstalled",
+)
+END = (
+    *_each(
+        "end ended finish finished actualfinish actualend malfunctionend malfunctend downtimeend",
+        "date time datetime at",
+    ),
+    *_each("restored restarted backinservice", "date time at"),
+    *("actfinish", "endage", "endhours", "endmeter", "endcycle", "until"),
+)
+CLOCK = ("time", "timeofday", "clock", "uhrzeit", "zeit", "heure", "hora", "starttime", "hour")
+
+_METERS = "run running runtime operating operation op engine machine service total cumulative elapsed meter age life"
+_AGE_UNITS = {
+    **dict.fromkeys(("hours", "hrs", "hour", "hr", "h"), "hours"),
+    **dict.fromkeys(("days", "day", "d"), "days"),
+    **dict.fromkeys(("seconds", "secs", "second", "sec", "s"), "seconds"),
+    **dict.fromkeys(("minutes", "mins", "minute", "min"), "minutes"),
+    **dict.fromkeys(("cycles", "cycle"), "cycles"),
+    **{"ms": "milliseconds", "yrs": "years", "yr": "years", "mi": "miles"},
+    **{name: name for name in ("weeks", "months", "years", "km", "miles", "kilocycles", "megacycles")},
+}
+AGE = (
+    "age",
+    *(meter + unit for meter in _METERS.split() for unit in _AGE_UNITS),
+    *("hourmeter", "hoursrun", "smr", "smu", "betriebsstunden", "hours", "cycle", "cycles", "timeincycles"),
+    *("timecycles", "cyclecount", "cycleno", "cyclenumber", "cycleindex", "kilocycles", "megacycles", "odometer"),
+    *("mileage", "meter", "meterreading", "runtime", "runningtime", "operatingtime", "elapsed", "elapsedtime"),
+)
+AGE_IF_UNDATED = (
+    *(name for name in _AGE_UNITS if name not in ("h", "d", "s", "min", "ms", "mi", "yr")),
+    *(f"time{unit}" for unit in _AGE_UNITS),
+    *("t", "timestep", "step", "life", "lifetime"),
+)
+"""Beside a date, these are more likely the hour of the day or a distance travelled."""
+CALENDAR_PARTS = ("year", "month")
+
+TAG = (*_each("tag signal sensor variable parameter metric channel point measurement item", "name id"), "name", "key")
+VALUE = ("value", "val", "reading", "measuredvalue", "numericvalue", "tagvalue", "wert", "messwert", "valeur", "valor")
+MEASURE = ("uom", "units", "unit", "engunits", "engineeringunits", "eu", "unitofmeasure", "einheit")
+QUALITY = ("quality", "qualitycode", "opcquality", "dataquality", "qualityflag", "qual")
+QUALITY_IF_CODED = ("status", "statuscode", "flag", "q")
+
+EVENT = (
+    *_each("event", "type code name kind"),
+    *(f"{what}type" for what in ("order", "work", "workorder", "wo", "maintenance", "notification", "activity", "job")),
+    *("auart", "ereignis"),
+)
+EVENT_IF_WORDED = ("outcome", "action", "activity", "type", "kind", "code", "status", "state", "result", "reason")
+"""These may also hold a machine's type or an order's progress."""
+PROGRESS = ("status", "orderstatus", "wostatus", "state", "systemstatus")
+ENTRY = ("entryage", "entry", "ageatentry", "entryhours")
+FAILED_FLAG = ("event", "failed", "failure", "dead", "observed", "eventobserved", "isfailure")
+CENSORED_FLAG = ("censored", "suspended", "iscensored")
+MODE = ("failuremode", "mode", "failuretype", "failurecode", "faultmode", "damagecode", "failurecause", "cause")
+COMPONENT = ("component", "componentname", "comp", "part", "partname", "subsystem", "bauteil")
+DEFECTIVE = ("founddefective", "defective", "foundfailed", "defectfound")
+ORDER_NUMBER = (*_each("workorder wo order notification", "id no nr num number"), "aufnr")
+
+ROW_NUMBER = re.compile(r"unnamed\d+|indexlevel\d+|index|idx|id|no|nr|udi|uuid|(row|record|line)(id|no|num|number)?")
+REMARKS = re.compile(r"(comment|note|remark|description|annotation|bemerkung|kommentar)(s|en|e)?")
+ANSWER = "a label, which would tell a model its answer"
+_ANSWER = re.compile(
+    r"\b(rul|ttf|eol|failure|failures|failed|fail|fails|breakdown|broken|censored|time to event|end of life)\b"
+    r"|^(remaining|label|labels|target|class|event|fault|faulty|lifetime)( ?\d+)?$"
+    r"|^label |^fault (type|label|class|mode)$"
+    r"|\b(remaining|residual|left)\b.*\b(life|lifetime|cycles?|hours?|days?|time)\b"
+    r"|\b(life|lifetime|cycles?|hours?|days?|time)\b.*\b(remaining|left)$"
+    r"|^(max|last|final) cycles?$|^life (pct|percent|fraction|ratio)$"
+)
+_ANSWER_KEY = re.compile(r"rul\d*|remaining(useful)?(life|cycles|hours|days|time)|(time|cycles|hours|days)tofailure")
+
+_ROLES = (
+    UNIT + UNIT_IF_IT_REPEATS,
+    EVENT_TIME + FAILURE_TIME,
+    AGE + AGE_IF_UNDATED,
+    TAG,
+    VALUE,
+    EVENT + EVENT_IF_WORDED,
+    MODE,
+    INSTALLED,
+)
+_ROLE_OF = {name: role for role, names in reversed(list(enumerate(_ROLES))) for name in names}
+
+
+@lru_cache(maxsize=16_384)
+def name_key(name: str) -> str:
+    """The key of a column's name, less its engineering unit or a remark such as "(UTC)"."""
+    return key(re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", split_measure(name)[0]))
+
+
+def role_of(name: str) -> int | None:
+    """A number for the kind of column that has this usual name."""
+    return _ROLE_OF.get(name_key(name))
+
+
+@lru_cache(maxsize=16_384)
+def is_answer(name: str) -> bool:
+    """Whether a name is that of a label, such as RUL or failure, which would tell a model its answer."""
+    bare = split_measure(name)[0]
+    return bool(_ANSWER.search(" ".join(words(bare))) or _ANSWER_KEY.fullmatch(key(bare)))
+
+
+def age_unit_of(name: str, measure: str | None = None) -> str | None:
+    """The unit that an age column's name gives, such as "hours" for "Run Hrs" or "age [h]"."""
+    bare, own = split_measure(name)
+    if stated := own or measure:
+        return _AGE_UNITS.get(stated.lower())
+    if key(bare) in ("hourmeter", "hoursrun", "smr", "smu", "betriebsstunden"):
+        return "hours"
+    named = [_AGE_UNITS[word] for word in words(bare) if word in _AGE_UNITS]
+    joined = [unit for word, unit in _AGE_UNITS.items() if len(word) > 3 and key(bare).endswith(word)]
+    return next(iter(named[::-1] + joined), None)

@@ -1,0 +1,178 @@
+"""Wide readings: a column for each signal. The column names may be tags, and then one row holds several units."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from warehouse.readers.base import Part, Readings, SourceFile, Unreadable
+from warehouse.readers.names import read_name
+from warehouse.readers.table import vocabulary as usual
+from warehouse.readers.table.cells.decimal_marks import decimal_marks
+from warehouse.readers.table.cells.labels import Labels, fold, key, matches, quoted, words
+from warehouse.readers.table.cells.measures import split_measure
+from warehouse.readers.table.cells.numbers import plain_numbers
+from warehouse.readers.table.layout.columns import Columns
+from warehouse.readers.table.layout.units import unit_of_file
+from warehouse.readers.table.moments import MomentReader
+from warehouse.readers.table.quality_codes import QualityCodes, is_usual_code
+from warehouse.readers.table.screen import Screen
+from warehouse.readers.table.sheet import Batch, NoTable
+from warehouse.readers.table.signals import Signal, missing_notes
+from warehouse.readers.table.tags import Tags
+from warehouse.settings.reading import BoundSource
+
+_SHORT_ROWS_AS_A_HABIT = 3
+
+
+class WideTable:
+    """Reads one wide table.
+
+    Attributes:
+        unit: The unit of every row, if neither a column nor the tags give it.
+        signals: The signal in each column.
+    """
+
+    def __init__(self, file: SourceFile, columns: Columns, source: BoundSource, among_sheets: bool) -> None:
+        self.columns, self._source = columns, source
+        self._codes = _quality_columns(columns)
+        named = _split_names(columns, file, source)
+        self._owners = {column: unit for column, (unit, _) in named.items()}
+        self._is_tagged = any(self._owners.values())
+        has_unit = "unit" in columns.roles or (self._is_tagged and all(self._owners.values()))
+        self.unit = None if has_unit else unit_of_file(file, columns, source, among_sheets)
+        ages = [columns.roles["age"]] if "age" in columns.roles else []
+        self._marks = decimal_marks(columns.sheet, [*named, *ages], source.decimal)
+        self._moments = MomentReader(columns, self.unit, self._marks)
+        self.signals = {
+            column: Signal(name, columns.measure(column), self._marks[column], source.missing)
+            for column, (_, name) in named.items()
+        }
+        self._judges = {
+            column: QualityCodes(columns.sheet.names[column], source.good_quality)
+            for column in {*self._codes.values(), columns.roles.get("quality")}
+            if column is not None
+        }
+
+    def parts(self) -> Iterator[Part]:
+        sheet = self.columns.sheet
+        plain = [
+            c for c, mark in self._marks.items() if mark == "." and plain_numbers(sheet.first.columns[c]) is not None
+        ]
+        numeric = [column for column in plain if sheet.first.columns[column].null_count < len(sheet.first)]
+        needed = _cells_needed(self.columns, list(self.signals))
+        for batch in sheet.batches(numeric):
+            yield from self._read(batch, needed)
+        self.columns.left_out |= {
+            column: signal.kind
+            for column, signal in self.signals.items()
+            if signal.kind in ("free text", "dates or times")
+        }
+        kinds = {signal.kind for signal in self.signals.values()}
+        if not kinds & {"numbers", "switch"} and not self._could_be_readings(kinds):
+            raise NoTable(
+                "It has no column of numbers to read as a signal. If it lists events, put it under events in rul.toml."
+            )
+        yield from missing_notes(self.signals.values())
+        yield from self._moments.notes()
+
+    def _could_be_readings(self, kinds: set[str | None]) -> bool:
+        """Meter readings alone will do, as will sensors that were all down."""
+        return ("age" in self.columns.roles and "time" in self.columns.roles) or (
+            None in kinds and "category" not in kinds
+        )
+
+    def _read(self, batch: Batch, needed: int) -> Iterator[Part]:
+        screen = Screen(self.columns.sheet, batch, needed, self._source.role == "run_to_failure")
+        units = self._moments.units(batch)
+        if not self._is_tagged:
+            self._moments.screen_units(units, screen)
+        moments = self._moments.read(batch, units, screen, lambda: units)
+        yield from screen.parts(units)
+        rows = screen.keep(pa.table({"line": batch.lines, "unit_id": units.array(), **moments.arrays("observed_at")}))
+        if not len(rows):
+            return
+        kept = (
+            batch
+            if screen.kept.all()
+            else Batch(batch.lines[screen.kept], [c.filter(screen.kept) for c in batch.columns])
+        )
+        bad = {column: judge.bad(Labels.of(kept.columns[column])) for column, judge in self._judges.items()}
+        by_unit: dict[str | None, dict[Signal, pa.Array]] = {unit: {} for unit in self._owners.values() or [None]}
+        for column, signal in self.signals.items():
+            verdicts = bad.get(self._codes.get(column, self.columns.roles.get("quality", -1)))
+            if (values := signal.read(kept.columns[column], kept.lines, verdicts)) is not None:
+                by_unit[self._owners[column]][signal] = values
+        for unit, values in by_unit.items():
+            yield Readings(
+                rows=rows.set_column(1, "unit_id", pa.repeat(unit, len(rows))) if unit else rows,
+                signals=pa.table({signal.name: column for signal, column in values.items()}),
+                signal_units={signal.name: signal.measure for signal in values if signal.measure},
+                age_unit=self._moments.age_unit,
+            )
+
+
+def _quality_columns(columns: Columns) -> dict[int, int]:
+    """The column of quality codes that belongs to each signal, as "temp quality" does to "temp"."""
+    sheet, codes = columns.sheet, {}
+    by_words = {words(split_measure(sheet.names[column])[0]): column for column in columns.free}
+    for name, column in by_words.items():
+        signal = by_words.get(name[:-1], by_words.get((*name[:-1], "value")))
+        if signal is None or not name[:-1] or name[-1] not in usual.QUALITY + usual.QUALITY_IF_CODED:
+            continue
+        if name[-1] in usual.QUALITY or sheet.share(column, is_usual_code) > 0.5:
+            codes[signal] = column
+            columns.left_out[column] = "used as quality codes"
+    return codes
+
+
+def _split_names(columns: Columns, file: SourceFile, source: BoundSource) -> dict[int, tuple[str | None, str]]:
+    """The unit, if its name gives one, and the signal of each free column."""
+    names = {column: split_measure(columns.sheet.names[column])[0] for column in columns.free}
+    repeats = Counter(map(fold, names.values()))
+    names = {c: name if repeats[fold(name)] == 1 else columns.sheet.names[c] for c, name in names.items()}
+    tags = Tags(source)
+    split = {column: tags.split(name) for column, name in names.items()}
+    if "unit" in columns.roles or not any(split.values()):  # The fleet's tags are those of its other files.
+        split = {column: (None, name) for column, name in names.items()}
+    named = {}
+    for column, parts in split.items():
+        if parts is None:
+            columns.left_out[column] = "not covered by the tags setting"
+        elif usual.is_answer(parts[1]):
+            columns.left_out[column] = usual.ANSWER
+        elif matches(parts[1], source.ignore):
+            columns.left_out[column] = "ignored by the settings"
+        else:
+            named[column] = parts
+    if "unit" not in columns.roles and source.names and (channel := read_name(file.name, source).channel):
+        named = {
+            c: (unit, channel if key(name) in usual.VALUE else f"{channel}.{name}") for c, (unit, name) in named.items()
+        }
+    return _without_twins(named, columns)
+
+
+def _without_twins(named: dict[int, tuple[str | None, str]], columns: Columns) -> dict[int, tuple[str | None, str]]:
+    twins = defaultdict(list)
+    for column, (unit, name) in named.items():
+        twins[unit, fold(name)].append(column)
+    cells = columns.sheet.first.columns
+    for first, *others in twins.values():
+        for other in others:
+            if not cells[other].equals(cells[first]):
+                raise Unreadable(
+                    f"Columns {first + 1} and {other + 1} are both named {quoted(named[first][1])}, and differ. "
+                    "Rename one of them."
+                )
+            columns.left_out[other] = "a copy of another column"
+    return {column: parts for column, parts in named.items() if column not in columns.left_out}
+
+
+def _cells_needed(columns: Columns, signals: list[int]) -> int:
+    """A row that stops before the last signal may have lost a cell anywhere, unless the exporter does so often."""
+    keys, widths = max(columns.roles.values()) + 1, columns.sheet.first.widths
+    needed = max(keys, max(signals, default=0) + 1)
+    short = widths[(widths >= keys) & (widths < needed)] if widths is not None else ()
+    if widths is not None and len(short) >= max(_SHORT_ROWS_AS_A_HABIT, len(widths) / 10):
+        return keys
+    return needed
