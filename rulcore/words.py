@@ -13,3 +13,8 @@ def number(value: float) -> str:
     places = min(max(2 - math.floor(math.log10(abs(value))), 0), 6) if value and math.isfinite(value) else 0
     text = f"{value:,.{places}f}"
     return text.rstrip("0").rstrip(".") if places else text
+
+
+def chance(value: float) -> str:
+    """A probability as a whole percentage that never rounds to a certainty: "<1%", "38%", ">99%"."""
+    return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"

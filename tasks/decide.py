@@ -73,7 +73,7 @@ def _expected_failures(store: Store, name: str, outlook: Outlook, settings: Flee
     modes = chances.pivot(index="unit_id", columns="failure_mode", values="probability")
     table = expected_failures(
         situation.curves,
-        outlook.period,
+        situation.period,
         settings.crew.periods,
         modes.reindex(situation.units["unit_id"]),
         outlook.new_life,

@@ -18,7 +18,7 @@ from warehouse.fleets import asset_register, per_unit
 from warehouse.scores import load_curves
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.loading import machine_of
-from warehouse.settings.planning import Window
+from warehouse.settings.planning import Crew, Window
 from warehouse.settings.values import SECONDS, in_age_unit
 from warehouse.store import Store
 
@@ -54,8 +54,11 @@ class Calendar:
         start, end = ((moment - self.as_of).total_seconds() / self.seconds_per_age for moment in window.in_utc(zone))
         return start, end
 
-    def round_period(self, span: float) -> float:
-        """The round stretch of the calendar, or else of age, that is nearest to `span`."""
+    def period(self, crew: Crew, horizon: float) -> float:
+        """The crew's period. By default, the round stretch of the calendar or of age nearest to a quarter horizon."""
+        if crew.period:
+            return self.span(crew.period, "crew.period")
+        span = horizon / 4
         if self.as_of is None or not self.seconds_per_age:
             return float(f"{span:.0e}")
         choices = _ROUND_PERIODS / self.seconds_per_age
@@ -64,11 +67,10 @@ class Calendar:
 
 @dataclass(frozen=True)
 class Outlook:
-    """A fleet's situation, with its calendar, the length of its periods and the curve of a new unit."""
+    """A fleet's situation, with its calendar and the curve of a new unit."""
 
     situation: Situation
     calendar: Calendar
-    period: float
     new_life: Curves
 
 
@@ -92,18 +94,16 @@ def load_outlook(store: Store, fleet: str, settings: FleetSettings, warn: Callab
     lives = store.frame("SELECT * FROM lives WHERE fleet = ? AND age IS NOT NULL ORDER BY unit_id, life", fleet)
     life = new_life(lives, lives[["unit_id", "life"]].merge(units, "left")["rul"])
     planned, failure = unit_costs(store, fleet, settings, units["unit_id"], warn)
-    crew = settings.crew
-    period = calendar.span(crew.period, "crew.period") if crew.period else calendar.round_period(horizon / 4)
     situation = Situation(
         units,
         load_curves(store, fleet, units["unit_id"].tolist()),
         Costs.of(planned, failure, life, len(units)),
         np.where(units["unit_id"].isin(settings.parts_ready), 0.0, calendar.span(settings.lead_time, "lead_time")),
         horizon,
-        notice=max(horizon / 2, period),
+        calendar.period(settings.crew, horizon),
         age_unit=units["age_unit"].iloc[0],
     )
-    return Outlook(situation, calendar, period, life)
+    return Outlook(situation, calendar, life)
 
 
 def unit_costs(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rulcore.arrays import Bools, Floats, Ints
 from rulcore.decisions.costs import Costs, new_life
+from rulcore.decisions.worklist import notice_for
 from rulcore.errors import NotEnoughData
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.survival.kaplan_meier import kaplan_meier
@@ -51,14 +52,15 @@ class _Lives:
 
 
 def backtest(
-    held: HeldOut, planned: float, failure: float, horizon: float, lead_time: float = 0.0, notice: float | None = None
+    held: HeldOut, planned: float, failure: float, horizon: float, lead_time: float = 0.0, period: float = 0.0
 ) -> pd.DataFrame:
     """One row for each policy: `worklist`, `run to failure`, `best fixed age` and `perfect foresight`.
 
     The worklist is followed from one held-out estimate to the next. The fixed age is chosen in hindsight on these
-    same lives, which flatters it. `notice` is as in `Situation`, and is by default half the horizon.
+    same lives, which flatters it. `period` is the crew's.
 
-    Columns: `cost_rate`, for each unit of age; `replaced_at`, the fixed age; `failures`, the lives that failed in
+    Columns: `cost_rate`, for each unit of age; `saving`, as a share of the fixed age's cost;
+    `replaced_at`, the fixed age; `failures`, the lives that failed in
     service; `replacements`; `false_alarms`, those made with more than `horizon` left; `life_thrown_away`, the mean
     over the replaced lives whose failure is on record; and `warning`, the median time from `plan` to failure.
     """
@@ -66,13 +68,13 @@ def backtest(
         raise NotEnoughData("A policy backtest needs held-out lives that failed, and there are none.")
     first = np.unique(held.points.life_id, return_index=True)[1]
     lives = _Lives.of(held, first)
-    table = {"age": lives.end, "entry_age": lives.entry, "outcome": np.where(lives.failed, "failed", "suspended")}
+    ends = {"age": lives.end, "entry_age": lives.entry, "outcome": np.where(lives.failed, "failed", "suspended")}
     # The sample's weights matter here too: most censored lives of a large fleet are left out of it.
     copies = np.repeat(np.arange(len(first)), np.round(lives.weight / lives.weight.min()).astype(np.int64))
-    costs = Costs.of(planned, failure, new_life(pd.DataFrame(table).iloc[copies].assign(failure_mode=None)), len(held))
+    costs = Costs.of(planned, failure, new_life(pd.DataFrame(ends).iloc[copies].assign(failure_mode=None)), len(held))
     due = np.nan_to_num(costs.best(held.curves)[0], nan=np.inf, posinf=np.inf)
     followed = _follow(held, first, due, lead_time)
-    called = due - lead_time <= (horizon / 2 if notice is None else notice)
+    called = due - lead_time <= (notice_for(horizon, period))
     warning = np.maximum.reduceat(np.where(called, held.remaining, 0.0), first)
     fixed = _best_fixed_age(lives, planned, failure)
     never = np.full(len(first), np.inf)
@@ -86,7 +88,9 @@ def backtest(
         {"policy": name, "cost_rate": lives.cost_rate(ages, planned, failure), **_tally(lives, ages, horizon), **more}
         for name, (ages, more) in policies.items()
     ]
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    rates = table.set_index("policy")["cost_rate"]
+    return table.assign(saving=1 - table["cost_rate"] / rates["best fixed age"])
 
 
 def _follow(held: HeldOut, first: Ints, due: Floats, lead_time: float) -> Floats:
@@ -110,11 +114,9 @@ def _follow(held: HeldOut, first: Ints, due: Floats, lead_time: float) -> Floats
 def _best_fixed_age(lives: _Lives, planned: float, failure: float) -> float:
     """Between two failures an older age is always cheaper, so the best stands just before one, or is never."""
     ends = np.unique(lives.end[lives.failed])
-    ends = (
-        ends[np.unique(np.round(np.linspace(0, 1, _MOST_FIXED_AGES) ** 2 * (len(ends) - 1)).astype(np.int64))]
-        if len(ends) > _MOST_FIXED_AGES
-        else ends
-    )
+    if len(ends) > _MOST_FIXED_AGES:
+        # Closest among the early failures, where the best age lies when failures are dear.
+        ends = np.quantile(ends, np.linspace(0, 1, _MOST_FIXED_AGES) ** 2, method="nearest")
     ages = np.append(np.inf, np.nextafter(ends, 0))
     return float(ages[np.nanargmin([lives.cost_rate(np.maximum(age, lives.entry), planned, failure) for age in ages])])
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rulcore.arrays import Bools, Floats
 from rulcore.curves import Curves
 from rulcore.decisions.costs import Costs
-from rulcore.words import number
+from rulcore.words import chance, number
 
 ACTIONS = ("stop", "plan", "inspect", "unknown", "run")
 """In the order of the worklist."""
@@ -26,6 +26,11 @@ _NOW = 0.02  # Below this share of the horizon, a time is told as "now".
 _DOUBTFUL = ("stale", "extrapolated")
 
 
+def notice_for(horizon: float, period: float) -> float:
+    """How long before its parts must be ordered a job is called: half the horizon, and at least one period."""
+    return max(horizon / 2, period)
+
+
 @dataclass(frozen=True)
 class Situation:
     """All that decisions about a fleet's running units rest on. Times are in the age unit.
@@ -36,7 +41,7 @@ class Situation:
         scored: Each unit's curve as it was drawn.
         lead_time: For each unit, the time from ordering parts to having them.
         horizon: Risk is the chance of failing within this.
-        notice: Jobs are called this long before their parts must be ordered.
+        period: The length of the crew's periods.
     """
 
     units: pd.DataFrame
@@ -44,8 +49,12 @@ class Situation:
     costs: Costs
     lead_time: Floats
     horizon: float
-    notice: float
+    period: float = 0.0
     age_unit: str = "cycles"
+
+    @property
+    def notice(self) -> float:
+        return notice_for(self.horizon, self.period)
 
     @cached_property
     def curves(self) -> Curves:
@@ -163,7 +172,7 @@ def _sentences(unit: pd.Series, situation: Situation) -> list[str]:
     if unit.spent:
         told = ["It has outlived its last estimate."]
     elif unit.action == "stop":
-        told = [f"It has a {unit.risk_before_job:.0%} chance of failing before a job could be done."]
+        told = [f"Its chance of failing before a job could be done is {chance(unit.risk_before_job)}."]
     elif np.isnan(unit.due_in):
         told = ["Replacing it early would save nothing."]
     else:

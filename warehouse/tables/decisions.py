@@ -115,4 +115,23 @@ PLANS = Table(
     ),
 )
 
-TABLES = (WORKLIST, EXPECTED_FAILURES, MAINTENANCE_PLAN, UNPLANNED_JOBS, PLANS)
+POLICY_BACKTEST = Table(
+    "policy_backtest",
+    "What each policy would have cost on the held-out lives of the latest cross-validated `rul evaluate`.",
+    (
+        FLEET,
+        Column("policy", "VARCHAR", "`worklist`, `run to failure`, `best fixed age` or `perfect foresight`."),
+        Column("model", "VARCHAR", "The model that the worklist rested on. Null for the other policies."),
+        Column("cost_rate", "DOUBLE", "The long-run cost for each unit of age."),
+        Column("saving", "DOUBLE", "The share by which that is below the best fixed age's."),
+        Column("failures", "INTEGER", "Lives that failed in service: the missed failures."),
+        Column("replacements", "INTEGER", "Lives that were replaced first."),
+        Column("false_alarms", "INTEGER", "Those of them that are known to have had more than the horizon left."),
+        Column("life_thrown_away", "DOUBLE", "The mean life left at a replacement, where its failure is on record."),
+        Column("warning", "DOUBLE", "The median time from the first `plan` to failure."),
+        Column("replaced_at", "DOUBLE", "The best fixed age. Null if that is to run to failure."),
+        RUN,
+    ),
+)
+
+TABLES = (WORKLIST, EXPECTED_FAILURES, MAINTENANCE_PLAN, UNPLANNED_JOBS, PLANS, POLICY_BACKTEST)
