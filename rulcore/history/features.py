@@ -12,8 +12,9 @@ from rulcore.history.trends import Trends
 _MOST_SIGNALS = 16  # These get features of their own. Every signal counts in the indices.
 _RIDGE = np.array([0.02, 0.1])  # For the index of levels and the index of changes, per unit of weight.
 _DIRECTIONS = 2  # Principal directions of change. They tell one kind of wear from another.
-_KNEE = 4.0  # Beyond about this many usual deviations a signal counts by its logarithm, as vibration should.
+_KNEE = 6.0  # Beyond about this many usual deviations a signal counts by its logarithm, as vibration should.
 _EVIDENCE = 2.5  # An attribute or condition needs this many standard errors, with each life as one observation.
+_QUIETEST = 0.2  # No signal is trusted as if its noise were under this share of the average.
 _RANKED_ROWS = 2000
 
 
@@ -60,19 +61,20 @@ class Features(Record):
         middle, (low, high) = np.median(level, axis=0), np.quantile(level, [0.1, 0.9], axis=0)
         knee = _KNEE * np.maximum((high - low) / 2.56, 0.1 * level.std(axis=0)).clip(1e-6)
         now, early = _compress(level, middle, knee), _compress(trends.early, middle, knee)
-        spread = np.sqrt(share @ (now - share @ now) ** 2).clip(1e-3)
+        # Signals keep their spread in standard deviations, so one that is mostly noise stays small once smoothed.
+        squeeze = np.where(level.std(axis=0) > 1e-6, now.std(axis=0) / level.std(axis=0).clip(1e-6), 1.0).clip(1e-3)
+        now, early = now / squeeze, early / squeeze
         # Few lives and many signals would fit each life's own quirks, so the penalty grows with their ratio.
         crowding = max(1.0, 4 * len(middle) / len(np.unique(life)))
-        by_level = _ridge(now / spread, target, share, crowding * _RIDGE[0])
-        by_change = _ridge((now - early) / spread, target, share, crowding * _RIDGE[1])
-        change = (now - early) / spread * np.sqrt(share)[:, None]
-        directions = np.linalg.eigh(change.T @ change)[1][:, ::-1][:, :_DIRECTIONS]
+        by_level = _ridge(now, target, share, crowding * _RIDGE[0])
+        by_change = _ridge(now - early, target, share, crowding * _RIDGE[1])
         relevance = np.max([_association(each, target) for each in (now, now - early, abs(now - early))], axis=0)
-        weights = np.column_stack([by_level, by_change, directions]) / spread[:, None]
+        directions = _directions(_compress(trends.means, middle, knee) / squeeze, early, share, relevance)
+        weights = np.column_stack([by_level, by_change, directions])
         return cls(
             middle=middle,
             knee=knee,
-            weights=weights,
+            weights=weights / squeeze[:, None],
             offsets=share @ target - share @ now @ weights,
             signals=np.argsort(-relevance, kind="stable")[:_MOST_SIGNALS],
             context=_telling_context(trends, target, life),
@@ -133,6 +135,15 @@ def _ridge(table: Floats, target: Floats, share: Floats, penalty: float) -> Floa
     centred = table - share @ table
     weighted = centred.T * share
     return np.linalg.solve(weighted @ centred + penalty * np.eye(table.shape[1]), weighted @ target)
+
+
+def _directions(means: Floats, early: Floats, share: Floats, relevance: Floats) -> Floats:
+    """The principal directions of change, with each signal weighed by its relevance and against its own noise."""
+    quick, slow = means[:, 0] - means[:, 1], means[:, 1] - means[:, 2]
+    noise = (quick - slow * (quick * slow).sum(axis=0) / (slow**2).sum(axis=0).clip(1e-12)).std(axis=0)
+    gain = np.sqrt(relevance) / np.maximum(noise, _QUIETEST * noise.mean() + 1e-9)
+    change = (means[:, 1] - early) * gain * np.sqrt(share)[:, None]
+    return gain[:, None] * np.linalg.eigh(change.T @ change)[1][:, ::-1][:, :_DIRECTIONS]
 
 
 def _association(table: Floats, target: Floats) -> Floats:

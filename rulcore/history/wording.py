@@ -41,13 +41,13 @@ def describe_literal(literal: Literal, feature: Feature, history: History, fleet
     if feature.kind == "change":
         verb = f"has {'' if moved else 'not '}{'risen' if rising else 'fallen'}"
         extent = f" more than {amount}" if value else ""
-        subject += " on average lately" * bool(feature.scale)
         return f"{subject} {verb}{extent} {'above' if rising else 'below'} its early level"
     # An exponentially weighted mean has the same mean age as a plain one over 2 / ln 2 half-lives.
     span = float(f"{2.885 * history.half_lives[feature.scale]:.2g}")
-    verb = f"is {'' if moved else 'not '}{'climbing' if rising else 'dropping'}"
-    extent = f"{amount} or more " if value else ""
-    return f"{subject} {verb} ({extent}{'over' if rising else 'under'} its {span:.10g}-{fleet.age_unit.rstrip('s')} average)"
+    average = f"{'over' if rising else 'under'} its {span:.10g}-{fleet.age_unit.rstrip('s')} average"
+    if moved:
+        return f"{subject} is {'climbing' if rising else 'dropping'} ({f'{amount} or more ' * bool(value)}{average})"
+    return f"{subject} is not {'climbing' if rising else 'dropping'} fast (less than {amount} {average})"
 
 
 def describe_change(history: History, trends: Trends, point: int, signal: int, fleet: Fleet) -> str:

@@ -13,7 +13,8 @@ from rulcore.learning.examples import Outcomes
 from rulcore.learning.network import Network
 from rulcore.learning.outlook import Outlook
 
-_PENALTY = 0.4  # On the weights of a network, over the square of the number of failures.
+_PENALTY = 0.3  # On the weights of a network, over the square of the number of failures.
+_STEPS = (80, 300)  # Of its optimiser. A stiff network, as few failures give, settles sooner.
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,9 @@ class Lesson:
         """The columns of `table` for age, context and the indices."""
         return self.table[:, : self.features.n_core]
 
-    def network(self, table: Floats, hidden: int = 12, steps: int = 120, stiffness: float = 1.0) -> Network:
+    def network(self, table: Floats, hidden: int = 12, steps: int | None = None, stiffness: float = 1.0) -> Network:
         """A network fitted to the given columns."""
+        steps = steps or int(np.clip(3 * self.failures, *_STEPS))
         penalty = stiffness * _PENALTY / max(self.failures, 1) ** 2
         return Network.fit(table, self.target, self.weight, hidden=hidden, penalty=penalty, steps=steps, seed=self.seed)
 

@@ -120,7 +120,7 @@ def _ordered(failing: Floats, mass: Floats) -> Floats:
 
 
 def _completed(near: csr_array, outcomes: Outcomes, ahead: Floats, failing: Floats) -> Floats:
-    """For censored moments, the chance of failing by each of `ahead`, given the last reading and survival to the end."""
+    """For censored moments, the chance of failing by each of `ahead`, given the life's last reading and its end."""
     lasts, life = np.unique(outcomes.last, return_inverse=True)
     gap = outcomes.remaining[lasts]
     # With the lives' curves laid end to end, one interpolation serves them all.
