@@ -28,9 +28,9 @@ _LONE_NUMBERS = re.compile(r"[\d.\s]*")
 def recognises(file: SourceFile, source: BoundSource) -> bool:
     if file.name.suffix.lower() not in _SUFFIXES:
         return False
-    head = _text(file.read(1024))
-    if _TRUTH.match(file.name.name) and _LONE_NUMBERS.fullmatch(head):
+    if is_truth(file):
         return True
+    head = _text(file.read(1024))
     if source.role in ("events", "assets"):
         return False
     # Under its published name a damaged file is still claimed, unless someone has given it a header.
@@ -39,7 +39,7 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
 
 def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     """Units carry their set's name, as in `test_FD001/7`, because every set numbers its engines from 1."""
-    if _TRUTH.match(file.name.name):
+    if is_truth(file):
         raise Ignored("It holds true remaining lives, which only rul evaluate reads.")
     if file.size > _MAX_BYTES:
         raise Unreadable(f"A file in the C-MAPSS layout may have {_MAX_BYTES >> 20} MB. Give it a row of column names.")
@@ -55,6 +55,20 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
         age_unit="cycles",
         ends_in_failure=kind[1].lower() == "train" if kind else None,
     )
+
+
+def is_truth(file: SourceFile) -> bool:
+    """Whether a file lists true remaining lives, one a line, under a name such as RUL_FD001.txt."""
+    return bool(_TRUTH.match(file.name.name) and _LONE_NUMBERS.fullmatch(_text(file.read(1024))))
+
+
+def true_lives(file: SourceFile) -> list[float]:
+    """The lives in such a file. A line's place gives its unit, so none may be skipped."""
+    lines = [line.strip() for line in _text(file.read()).rstrip().splitlines()]
+    for number, line in enumerate(lines, 1):
+        if not re.fullmatch(r"\d+(\.\d*)?", line):
+            raise Unreadable(f"line {number} is not one number. Copy the file again.")
+    return [float(line) for line in lines]
 
 
 def _text(data: bytes) -> str:

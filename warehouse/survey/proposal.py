@@ -1,17 +1,116 @@
 """The `rul.toml` that a set of files calls for."""
 
-import json
+import glob
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
-from warehouse.sources import ledger_path, walk
+from warehouse.archives import is_archive
+from warehouse.readers.base import Unreadable
+from warehouse.readers.table.cells.labels import quoted, words
+from warehouse.settings.reading import BoundSource
+from warehouse.sources import ledger_path
+from warehouse.survey.files import plain_files, series_in, shape_of
+from warehouse.survey.findings import EVENTS_IN_NAME, Finding, examine
+from warehouse.survey.settings_text import Entry, settings_text
+
+# These keep a survey to seconds. A file that it does not look at stays under `sources`, whose reader still
+# refuses a table of events.
+_MOST_SERIES = 200
+_MOST_MEMBERS = 200
+_FEW_FILES = 12
 
 
 def propose_settings(paths: list[Path], workspace: Path, fleet: str = "default") -> str:
     """The text of a commented `rul.toml` for these files, folders and archives."""
-    root = workspace.resolve()
-    paths = [path.resolve() for path in paths]
-    events = [file for path in paths for file in walk(path, root) if "event" in file.name.lower()]
-    sources = [path for path in paths if path not in events]
-    lists = {"sources": sources, "events": events}
-    lines = [f"{key} = {json.dumps([ledger_path(path, root) for path in files])}" for key, files in lists.items()]
-    return "\n".join([f"[fleets.{json.dumps(fleet)}]", *lines, ""])
+    return settings_text(propose_entries(paths, workspace, fleet), fleet)
+
+
+def propose_entries(paths: list[Path], workspace: Path, fleet: str = "default") -> list[Entry]:
+    survey = _Survey(workspace.resolve(), fleet)
+    files = [path.absolute() for path in dict.fromkeys(paths) if not path.is_dir()]
+    entries = [entry for path in paths if path.is_dir() for entry in survey.folder(path.absolute())]
+    seen: dict[str, list[Finding]] = {}
+    for place, location in enumerate(files):
+        shape = shape_of(str(location))
+        if place < _MOST_SERIES or shape not in seen:
+            seen[shape] = survey.file(location)
+        entries += [Entry(survey.path(location), finding) for finding in seen[shape]]
+    return _with_components_matched(entries)
+
+
+class _Survey:
+    def __init__(self, root: Path, fleet: str) -> None:
+        self._root, self._fleet = root, fleet
+
+    def path(self, location: Path) -> str:
+        return "." if location == self._root else ledger_path(location, self._root)
+
+    def file(self, location: Path, outright: bool = True) -> list[Finding]:
+        """The findings of a file. Those of an archive are of its first members, one for each role."""
+        base = BoundSource(path=self.path(location) if outright else ".", fleet=self._fleet, role="sources")
+        findings, shapes = [], set()
+        try:
+            with closing(plain_files(location, self._root)) as members:  # type: ignore[type-var]
+                for member in islice(members, _MOST_MEMBERS):
+                    if shape_of(member.path) not in shapes:
+                        shapes.add(shape_of(member.path))
+                        findings += examine(member, base)
+        except (Unreadable, OSError) as error:
+            return [Finding("sources", remarks=(str(error),))]
+        if not is_archive(location):
+            return findings
+        # One entry's settings hold for every member, so a member that needs its own has to be unpacked.
+        plain = [finding for finding in findings if finding.role == "sources" or not finding.settings]
+        by_role = {finding.role: finding for finding in reversed(plain) if finding.role}
+        return list(by_role.values()) or [Finding("sources")]
+
+    def folder(self, folder: Path) -> Iterator[Entry]:
+        """An entry for the folder, and one for each file in it that is not of running units' readings."""
+        series = sorted(
+            series_in(folder, self._root), key=lambda files: not EVENTS_IN_NAME.search(" ".join(words(files[0].stem)))
+        )
+        groups = [
+            group for files in series for group in ([[file] for file in files] if len(files) <= _FEW_FILES else [files])
+        ]
+        found = [(files, self.file(files[0], outright=False)) for files in groups[:_MOST_SERIES]]
+        readings = [findings[0] for _, findings in found if len(findings) == 1 and findings[0].role == "sources"]
+        usual = max(readings, key=lambda one: sum(one.settings == other.settings for other in readings), default=None)
+        remarks = [
+            f"{files[0].name}: {remark}"
+            for files, findings in found
+            if len(findings) == 1 and findings[0].role == "sources" and usual and findings[0].settings == usual.settings
+            for remark in findings[0].remarks
+        ]
+        if usual or not any(finding.role for _, findings in found for finding in findings) or len(groups) > len(found):
+            yield Entry(self.path(folder), Finding("sources", usual.settings if usual else {}, tuple(remarks[:3])))
+        for files, findings in found:
+            is_usual = usual and [(finding.role, finding.settings) for finding in findings] == [
+                ("sources", usual.settings)
+            ]
+            if not is_usual and findings[0].role:
+                # A pattern cannot claim a file for two lists, and a file named outright can.
+                paths = (
+                    [self._pattern(files, folder)] if len(files) > 1 and len(findings) == 1 else map(self.path, files)
+                )
+                yield from (Entry(path, finding) for path in paths for finding in findings)
+
+    def _pattern(self, files: list[Path], folder: Path) -> str:
+        within = shape_of(glob.escape(files[0].relative_to(folder).as_posix()))
+        return f"{glob.escape(self.path(folder))}/{within}".removeprefix("./")
+
+
+def _with_components_matched(entries: list[Entry]) -> list[Entry]:
+    """A column whose values are the components of another events file names components too, whatever it is called."""
+    components = {text for entry in entries if (own := entry.finding.component) for text in entry.finding.labels[own]}
+    matched = []
+    for entry in entries:
+        finding = entry.finding
+        alike = [name for name, texts in finding.labels.items() if texts and texts <= components]
+        if alike and not finding.component:
+            remark = f"{quoted(alike[0])} holds the components that another file names."
+            entry = replace(entry, finding=finding.with_settings(remark, columns={"component": alike[0]}))
+        matched.append(entry)
+    return matched

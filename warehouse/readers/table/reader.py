@@ -7,13 +7,15 @@ from typing import Protocol
 
 import pyarrow.compute as pc
 
-from warehouse.readers.base import Note, Part, Rejected, Rows, SourceFile, Unreadable
+from warehouse.archives import is_archive
+from warehouse.readers.base import Ignored, Note, Part, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.table.assets import AssetsTable, assets_layout
 from warehouse.readers.table.cells.labels import quoted, quoted_list
 from warehouse.readers.table.events import EventsTable
 from warehouse.readers.table.formats import open_sheets
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
 from warehouse.readers.table.layout.events import events_layout
+from warehouse.readers.table.layout.kinds import kind_of
 from warehouse.readers.table.layout.readings import readings_layout
 from warehouse.readers.table.long import LongTable
 from warehouse.readers.table.sheet import NoTable, Sheet
@@ -56,6 +58,8 @@ def open_tables(file: SourceFile, source: BoundSource) -> tuple[list[Table], lis
     """The tables of the kind that the source wants, and a note on each other sheet of a workbook."""
     layouts, passed_over = [], []
     for sheet in open_sheets(file, source):
+        if sheet.title is None:
+            _check_member(file, sheet, source)
         try:
             layouts.append(lay_out(sheet, source))
         except (NoTable, NeedsSetting) as error:
@@ -64,6 +68,17 @@ def open_tables(file: SourceFile, source: BoundSource) -> tuple[list[Table], lis
         raise max(passed_over, key=lambda pair: len(pair[0].first))[1]
     notes = [Note(f"Sheet {quoted(sheet.title or '')} was not read. {error}") for sheet, error in passed_over]
     return [open_table(file, columns, source, len(layouts) > 1) for columns in layouts], notes
+
+
+def _check_member(file: SourceFile, sheet: Sheet, source: BoundSource) -> None:
+    """An archive may stand in several lists of sources, and each takes the members of its own kind."""
+    if not any(map(is_archive, file.path.split("/")[:-1])) or source.event or source.codes:
+        return
+    kind = kind_of(sheet, source)
+    if kind != (source.role if source.role in ("events", "assets") else None):
+        raise Ignored(
+            f"It holds {kind or 'readings'}, which are read where its archive is listed under {kind or 'sources'}."
+        )
 
 
 def read_tables(tables: list[Table]) -> Iterator[Part]:

@@ -1,12 +1,11 @@
 """The layout of a table of events: a log of work orders, or a table with one row a life."""
 
-import numpy as np
-
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import fold, quoted, yes_or_no
+from warehouse.readers.table.cells.labels import quoted
 from warehouse.readers.table.event_words import is_cancelled, own_code, usual_event
 from warehouse.readers.table.layout import clocks
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.kinds import is_flag
 from warehouse.readers.table.layout.units import find_unit
 from warehouse.readers.table.sheet import Sheet
 from warehouse.settings.reading import BoundSource
@@ -68,13 +67,13 @@ def _find_what(columns: Columns, source: BoundSource) -> None:
             columns.left_out[columns.roles.pop("event")] = "overruled by the event setting"
         return
     named = columns.roles.get("event")
-    if named is not None and not source.codes and _is_flag(columns, named) and _is_life_table(columns):
+    if named is not None and not source.codes and is_flag(columns, named) and _is_life_table(columns):
         censors = usual.name_key(columns.name("event")) in usual.CENSORED_FLAG
         columns.roles["censored" if censors else "failed"] = columns.roles.pop("event")
         return
     if named is None and _is_life_table(columns) and "event" not in columns.roles:
         flags = (("failed", usual.FAILED_FLAG), ("censored", usual.CENSORED_FLAG))
-        if any(columns.find(role, names, lambda column: _is_flag(columns, column)) for role, names in flags):
+        if any(columns.find(role, names, lambda column: is_flag(columns, column)) for role, names in flags):
             return
     if columns.find("event", usual.EVENT) or source.event:
         return
@@ -93,50 +92,9 @@ def implied_event(columns: Columns) -> str | None:
     return "failure" if "time" in columns.roles and usual.name_key(columns.name("time")) in usual.FAILURE_TIME else None
 
 
-def _is_flag(columns: Columns, column: int) -> bool:
-    return columns.sheet.share(column, lambda text: yes_or_no(text) is not None) == 1
-
-
 def _is_life_table(columns: Columns) -> bool:
     """Whether each row ends a life. In a dated log, an order with "failed = no" may have ended nothing."""
     return "time" not in columns.roles or "installed" in columns.roles
-
-
-def holds_events(sheet: Sheet, source: BoundSource) -> bool:
-    """Whether a table is one of events, so that it must not be loaded as readings."""
-    columns, rows = Columns(sheet, source), len(sheet.first)
-
-    def share(column: int, events: tuple[str, ...]) -> float:
-        return float(np.mean(columns.labels(column).where(lambda text: usual_event(text) in events)))
-
-    def is_filled(column: int) -> bool:
-        return 2 * sheet.first.columns[column].null_count < rows
-
-    def is_unique(column: int) -> bool:
-        return len(columns.labels(column).counts()) == rows > 1
-
-    if not rows:
-        return False
-    ends = ("install", "failure", "suspension", "retire", "entry")
-    columns.take_named(("unit",))
-    if any(share(column, ends) >= 0.5 for column in columns.usual(usual.EVENT + usual.EVENT_IF_WORDED)):
-        return True
-    if any(share(column, (*ends, "running")) >= 0.9 for column in columns.usual(usual.EVENT)):
-        return True
-    if any(share(column, ("suspension",)) > 0 for column in columns.usual(usual.MODE)):
-        return True
-    orders = [column for column in columns.usual(usual.EVENT) if not fold(sheet.names[column]).startswith("event")]
-    if any(map(is_filled, orders)) or any(map(is_unique, columns.usual(usual.ORDER_NUMBER))):
-        return True
-    if columns.usual(usual.FAILURE_TIME) and not columns.usual(usual.TIME + usual.AGE):
-        return True
-    flagged = any(_is_flag(columns, column) for column in columns.usual(usual.FAILED_FLAG + usual.CENSORED_FLAG))
-    return (
-        flagged
-        and find_unit(columns, source, once_each=True)
-        and is_unique(columns.roles["unit"])
-        and not columns.usual(("timestamp",))
-    )
 
 
 def check_downtime(columns: Columns, days: float) -> None:

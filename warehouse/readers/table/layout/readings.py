@@ -8,7 +8,7 @@ from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.cells.numbers import is_number, plain_numbers, rough_number
 from warehouse.readers.table.layout import clocks
 from warehouse.readers.table.layout.columns import Columns
-from warehouse.readers.table.layout.events import holds_events
+from warehouse.readers.table.layout.kinds import holds_events
 from warehouse.readers.table.layout.units import find_unit
 from warehouse.readers.table.quality_codes import is_usual_code
 from warehouse.readers.table.sheet import NoTable, Sheet

@@ -1,0 +1,28 @@
+"""The files behind a path, and a few of each kind to stand for them all."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from warehouse.archives import unpack
+from warehouse.readers.base import SourceFile
+from warehouse.sources import ledger_path, walk
+
+
+def plain_files(location: Path, root: Path) -> Iterator[SourceFile]:
+    """A file on disk, or what it unpacks to. Each lasts until the next is asked for."""
+    return unpack(SourceFile(ledger_path(location, root), PurePosixPath(location.as_posix()), location))
+
+
+def shape_of(path: str) -> str:
+    """A path with `*` for each run of digits: what the files of one series have in common."""
+    return re.sub(r"\d+(?:[-_.:T ]\d+)*", "*", path)
+
+
+def series_in(folder: Path, root: Path) -> list[list[Path]]:
+    """The files under a folder, grouped by the shape of their paths."""
+    series = defaultdict(list)
+    for location in walk(folder, root):
+        series[shape_of(str(location))].append(location)
+    return list(series.values())
