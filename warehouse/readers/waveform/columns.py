@@ -50,8 +50,9 @@ def is_recording(traces: Sequence[Trace], source: BoundSource) -> bool:
         as_stated = bool(stated) and abs(step * (stated or 0) - 1) < 0.1
         in_days = _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and _seconds(traces[clock].name) == 1
         return bool(as_stated or (0 < step <= _SLOWEST_STEP * 1.001 and not in_days))
-    first = traces[0].values
-    if (np.diff(first) >= 0).all() and (first == np.round(first)).all() and not _is_counter(traces[0], named=True):
+    if len(traces) > 1 and _is_counter(traces[0]) and traces[0].name is not None and _COUNTER.fullmatch(names[0]):
+        names = names[1:]
+    elif len(traces) > 1 and (np.diff(traces[0].values) >= 0).all() and not _VIBRATION.search(names[0]):
         return False  # A meter or a unit's number.
     return bool(stated) or not any(names) or all(_VIBRATION.search(name) for name in names)
 
@@ -103,10 +104,8 @@ def _find_clock(traces: Sequence[Trace]) -> int | None:
     return 0 if not traces[0].name and rises and (first != np.round(first)).any() else None
 
 
-def _is_counter(trace: Trace, *, named: bool = False) -> bool:
-    """Whether a column counts the rows. With `named`, whether it also says that it does."""
-    if named and (trace.name is None or not _COUNTER.fullmatch(trace.name)):
-        return False
+def _is_counter(trace: Trace) -> bool:
+    """Whether a column counts the rows."""
     return len(trace.values) > 1 and trace.values[1] - trace.values[0] == 1 and (np.diff(trace.values) == 1).all()
 
 

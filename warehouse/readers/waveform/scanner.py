@@ -79,7 +79,7 @@ def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats)
     row, column, parted, spaced = 0, 0, True, False
     while at < end:
         byte = text[at]
-        if byte == _NEWLINE or byte == _RETURN:
+        if byte in (_NEWLINE, _RETURN):
             if column == width:
                 row += 1
             elif column:

@@ -24,6 +24,8 @@ _SUFFIXES = re.compile(r"|\.(csv|tsv|txt|dat|asc|lvm|\d+)", re.IGNORECASE)
 _HEAD_BYTES = 2**16
 _LONGEST_HEADER = 60
 _NUMBERS = re.compile(rb'(?:"?\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[.\dZ+:-]*+)?[-+.,;|\d\seE"]*\d[-+.,;|\d\seE"]*')
+_COLUMN_NUMBERS = re.compile(rb"[,;\t]?0([,;\t]1([,;\t]2([,;\t]\d+)*)?)?\s*")
+"""What pandas writes for names where the columns have none."""
 _DATED = re.compile(rb'"?\d{4}-\d\d-\d\d[T ]')
 _RATE = re.compile(
     r"(?<![a-z])(?:fs|sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?))(?![a-z])[^\d\n]{0,12}(\d+(?:\.\d+)?(?:e\+?\d+)?)"
@@ -97,10 +99,7 @@ def _find_layout(text: bytes, source: BoundSource) -> _Layout:
     if not starts:
         raise Unreadable(f"No rows of numbers start in its first {_LONGEST_HEADER} lines. Export the samples as such.")
     first = starts[0]
-    # pandas writes the numbers of unnamed columns as their names.
-    first += (
-        bool(re.fullmatch(rb"[,;\t]?0([,;\t]1([,;\t]2([,;\t]\d+)*)?)?\s*", lines[first])) and b"." in lines[first + 1]
-    )
+    first += bool(_COLUMN_NUMBERS.fullmatch(lines[first]))
     offset = sum(map(len, lines[:first]))
     above = [_decode(line).strip("#\r\n") for line in lines[:first] if line.strip()]
     grid = Grid.of(text[offset : offset + _HEAD_BYTES], source.separator, source.decimal)

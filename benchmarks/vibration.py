@@ -1,0 +1,190 @@
+"""From raw PRONOSTIA files to stored features, against a pandas and SciPy loop: `python -m benchmarks.vibration`.
+
+The public snapshots (Nectoux et al., FEMTO-ST, 2012) are repeated up to the number of files asked for. TSFEL is timed
+too where it is installed.
+"""
+
+import argparse
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+import psutil
+import pywt
+from scipy import io, signal, stats
+
+from benchmarks.public_data import DATA
+from warehouse.readers.base import SourceFile
+from warehouse.readers.waveform.number_grid import read_known_grid
+
+SAME_FEATURES = 'features = ["time", "spectral_kurtosis", "wavelet"]'
+_FILES_A_BEARING = 1250
+_SAMPLE = 1000
+_TURBINE_RATE = 97_656
+
+
+def scipy_features(values):
+    """The 25 time, spectral-kurtosis and wavelet features of one channel, as a script would compute them."""
+    rms, magnitude, highest = np.sqrt(np.mean(values**2)), np.mean(np.abs(values)), values.max()
+    power = np.abs(signal.stft(values, nperseg=128, noverlap=102, boundary=None, padded=False)[2][1:-1]) ** 2
+    curve = np.mean(power**2, axis=1) / np.mean(power, axis=1) ** 2 - 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Ten levels are more than PyWavelets advises for short signals.
+        energies = np.array([np.sum(level**2) for level in pywt.wavedec(values, "db10", "symmetric", level=10)])
+    features = {"peak_to_peak": np.ptp(values), "rms": rms, "energy": np.sum(values**2)}
+    features |= {"crest_factor": highest / rms, "shape_factor": rms / magnitude}
+    features |= {"impulse_factor": highest / magnitude, "margin_factor": highest / magnitude**2}
+    for prefix, series in (("", values), ("sk_", curve)):
+        features |= {f"{prefix}mean": series.mean(), f"{prefix}std": series.std(ddof=1)}
+        features |= {f"{prefix}skewness": stats.skew(series), f"{prefix}kurtosis": stats.kurtosis(series, fisher=False)}
+    return features | {f"wavelet_{level}": 100 * energies[-level] / energies.sum() for level in range(1, 11)}
+
+
+def read_with_pandas(path):
+    return pd.read_csv(path, header=None, sep=";" if b";" in path.read_bytes()[:20] else ",").to_numpy()[:, 4:].T
+
+
+def tsfel_loop():
+    """A function of a file for the seven time-domain features that TSFEL shares with rulcore."""
+    import tsfel
+
+    shared = {"Mean", "Standard deviation", "Skewness", "Kurtosis", "Peak to peak distance", "Root mean square"}
+    chosen = {"statistical": {}}
+    for name, feature in tsfel.get_features_by_domain("statistical")["statistical"].items():
+        if name in shared | {"Absolute energy"}:
+            chosen["statistical"][name] = feature
+    return lambda path: tsfel.time_series_features_extractor(chosen, read_with_pandas(path).T, fs=25_600, verbose=0)
+
+
+def time_loop(function, files, total):
+    """The seconds that a loop would take for `total` files, from the processor time that it takes for these."""
+    function(files[0])
+    started = time.process_time()
+    for path in files:
+        function(path)
+    return (time.process_time() - started) * total / len(files)
+
+
+def repeat_files(originals, folder, count):
+    """Lay out `count` snapshots as bearings run to failure. They are hard links, and so all lie in the page cache."""
+    files = []
+    for number in range(count):
+        bearing, place = divmod(number, _FILES_A_BEARING)
+        files.append(folder / "Learning_set" / f"Bearing1_{bearing + 1}" / f"acc_{place + 1:05d}.csv")
+        files[-1].parent.mkdir(parents=True, exist_ok=True)
+        os.link(originals[number % len(originals)], files[-1])
+    return files
+
+
+def write_turbine(folder, count=50):
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    for day in pd.date_range("2013-03-07", periods=count):
+        recording = {"vibration": rng.normal(size=(6 * _TURBINE_RATE, 1)), "tach": np.arange(0.01, 6, 1 / 30)}
+        io.savemat(folder / f"data-{day:%Y%m%d}T000000Z.mat", recording)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A command's seconds, its output, and the peak of the resident memory of all its processes together, in MB."""
+
+    seconds: float
+    output: str
+    megabytes: float
+
+
+def measure(command):
+    started, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+            time.sleep(0.1)
+        output = process.stdout.read()
+    if process.returncode:
+        raise SystemExit(f"{command} failed:\n{output}")
+    return Measured(time.perf_counter() - started, output, peak / 2**20)
+
+
+def fresh_workspace(folder, vibration):
+    workspace = folder.with_name("workspace")
+    shutil.rmtree(workspace, ignore_errors=True)
+    workspace.mkdir()
+    settings = f"[fleets.default]\nsources = ['{folder}']\n[fleets.default.vibration]\n{vibration}\n"
+    (workspace / "rul.toml").write_text(settings)
+    return str(workspace)
+
+
+def load(folder, count, vibration=""):
+    """The load alone, from finding the files to flagged, stored features, with Dask's start-up."""
+    measured = measure([sys.executable, "-m", "benchmarks.vibration_load", fresh_workspace(folder, vibration)])
+    seconds, loaded = measured.output.split()
+    if int(loaded) != count:
+        raise SystemExit(f"Only {loaded} of {count} files were loaded.")
+    return Measured(float(seconds), "", measured.megabytes)
+
+
+def ingest(folder, vibration=""):
+    """The whole command, with Prefect's server, the quality checks, the lives and publishing."""
+    return measure([sys.executable, "-m", "flows", "ingest", "-w", fresh_workspace(folder, vibration)])
+
+
+def scan(path):
+    return read_known_grid(SourceFile(path.name, PurePosixPath(path.name), path.read_bytes()), (6,), 2560)
+
+
+def compare(root, count):
+    with tarfile.open(DATA / "pronostia" / "every-tenth.tar.xz") as archive:
+        archive.extractall(root / "originals", filter="data")
+    originals = sorted((root / "originals").rglob("acc_*.csv"))
+    files, tenth = repeat_files(originals, root / "all", count), count // 10
+    repeat_files(originals, root / "tenth", tenth)
+    repeat_files(originals, root / "few", 10)
+    write_turbine(root / "turbine")
+    load(root / "few", 10)  # Numba compiles once for an installation, not once for a run.
+
+    sample = files[:: max(1, count // _SAMPLE)]
+    baseline = time_loop(lambda path: [scipy_features(values) for values in read_with_pandas(path)], sample, count)
+    print(f"| {count:,} files | seconds | against the loop | peak MB |\n|---|---:|---:|---:|")
+
+    def show(name, seconds, megabytes=None, *, comparable=True):
+        ratio, memory = f"{baseline / seconds:.1f}×" if comparable else "", f"{megabytes:,.0f}" if megabytes else ""
+        print(f"| {name} | {seconds:.1f} | {ratio} | {memory} |", flush=True)
+
+    show(f"pandas and SciPy loop, 25 features a channel (timed on {len(sample):,} files)", baseline)
+    for name, measured in (
+        ("rulcore, the same features, files to store", lambda: load(root / "all", count, SAME_FEATURES)),
+        ("rulcore, the same features, the whole of `rul ingest`", lambda: ingest(root / "all", SAME_FEATURES)),
+        ("rulcore, every feature and the diagnosis, files to store", lambda: load(root / "all", count)),
+        ("rulcore, the 11 time-domain features alone", lambda: load(root / "all", count, 'features = ["time"]')),
+    ):
+        result = measured()
+        show(name, result.seconds, result.megabytes, comparable="alone" not in name)
+    if importlib.util.find_spec("tsfel"):
+        show("pandas and TSFEL loop, 7 of those 11", time_loop(tsfel_loop(), sample, count), comparable=False)
+    show("parsing alone, pandas, one core", time_loop(read_with_pandas, sample, count))
+    show("parsing alone, rulcore's scanner, one core", time_loop(scan, sample, count))
+    orders = "fault_orders = { bpfo = 6.7, bpfi = 9.5 }"
+    for name, result in (
+        (f"rulcore, every feature, {tenth:,} files", load(root / "tenth", tenth)),
+        ("rulcore, every feature, fifty 6-second recordings at 97,656 Hz", load(root / "turbine", 50, orders)),
+    ):
+        show(name, result.seconds, result.megabytes, comparable=False)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--files", type=int, default=25_000)
+    with tempfile.TemporaryDirectory() as folder:
+        compare(Path(folder), parser.parse_args().files)

@@ -1,0 +1,27 @@
+"""Loads one workspace's files and prints how long that took. `benchmarks.vibration` runs it as a process of its own."""
+
+import sys
+import time
+
+if __name__ == "__main__":
+    from tasks.cluster import Cluster
+    from tasks.loading import load_files
+    from warehouse.ledger import Ledger
+    from warehouse.recordings import flag_lapses
+    from warehouse.sources import find_files
+    from warehouse.store import open_store
+    from warehouse.workspace import Workspace
+
+    started = time.perf_counter()
+    workspace = Workspace.at(sys.argv[1])
+    fleet = workspace.settings().fleet("default")
+    with open_store(workspace) as store:
+        cluster = Cluster(None, workspace.scratch)
+        try:
+            files, _ = find_files(fleet.bound_sources("default"), workspace.root)
+            versions = load_files(Ledger(store, "default"), files, cluster, "benchmark")
+            flag_lapses(store, "default", fleet.vibration)
+            seconds = time.perf_counter() - started
+        finally:
+            cluster.close()
+    print(seconds, sum(version.status == "loaded" for version in versions))

@@ -1,0 +1,210 @@
+import io
+import zipfile
+from datetime import datetime
+
+import h5py
+import nptdms
+import numpy as np
+import pandas as pd
+import pytest
+import pyuff
+import scipy.io
+from scipy.io import wavfile
+
+from warehouse.readers.base import Unreadable
+
+RATE = 12_800
+SAMPLES = np.random.default_rng(0).normal(0, 0.1, (2, 1280))
+TIMES = np.arange(1280) / RATE
+
+
+def saved(write, *arguments, **options):
+    stream = io.BytesIO()
+    write(stream, *arguments, **options)
+    return stream.getvalue()
+
+
+def write_matlab_73(stream):
+    with h5py.File(stream, "w", userblock_size=512) as file:
+        run = file.create_group("run")
+        run["x"], run["y"], run["Fs"] = SAMPLES[:1], SAMPLES[1:], [[float(RATE)]]
+        run["units"] = np.array([[ord("g")]], np.uint16)
+        run["units"].attrs["MATLAB_class"] = np.bytes_("char")
+        run["again"] = h5py.SoftLink("/run")
+
+
+def write_tdms(stream):
+    facts = {"wf_increment": 1 / RATE, "unit_string": "g"}
+    with nptdms.TdmsWriter(stream) as writer:
+        writer.write_segment([nptdms.ChannelObject("run", *pair, facts) for pair in zip("xy", SAMPLES, strict=True)])
+
+
+def structs(rate):
+    channels = np.array([(name, row) for name, row in zip("xy", SAMPLES, strict=True)], [("Name", "O"), ("Data", "O")])
+    return {"test": {"Y": channels, "header": {"SampleRate": rate}}}
+
+
+FILES = {
+    "flat.mat": saved(scipy.io.savemat, {"x": SAMPLES[0], "y": SAMPLES[1], "fs": RATE, "notes": np.arange(9)}),
+    "times.mat": saved(scipy.io.savemat, {"t": TIMES, "x": SAMPLES[0], "y": SAMPLES[1]}, format="4"),
+    "nested.mat": saved(scipy.io.savemat, {"a": {"sr": RATE, "b": {"x": SAMPLES[0], "y": SAMPLES[1]}}}),
+    "structs.mat": saved(scipy.io.savemat, structs(RATE), do_compression=True),
+    "matrix.mat": saved(scipy.io.savemat, {"data": SAMPLES.T, "dt": 1 / RATE}),
+    "new.mat": saved(write_matlab_73),
+    "stereo.wav": saved(wavfile.write, RATE, SAMPLES.T),
+    "run.tdms": saved(write_tdms),
+    "named.npz": saved(np.savez_compressed, x=SAMPLES[0], y=SAMPLES[1], sample_rate=RATE),
+    "fields.npy": saved(np.save, np.rec.fromarrays([TIMES, *SAMPLES], names="time,x,y")),
+    "table.parquet": pd.DataFrame({"time": TIMES, "x": SAMPLES[0], "y": SAMPLES[1]}).to_parquet(),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_format_gives_the_samples_and_its_own_rate(name, snapshots):
+    (snapshot,) = snapshots(
+        f"fan/12_{name}", FILES[name], sample_rate=None if "parquet" in name else 999, channels=["x", "y"]
+    )
+    assert (snapshot.unit_id, snapshot.meter, snapshot.sample_rate) == ("fan", 12, RATE)
+    assert snapshot.channels == ("x", "y")
+    assert np.array_equal(snapshot.samples, SAMPLES)
+
+
+@pytest.mark.parametrize("share", [0.001, 0.3, 0.9])
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_that_is_cut_short_is_refused(name, share, snapshots):
+    with pytest.raises(Unreadable):
+        snapshots(f"fan/{name}", FILES[name][: int(share * len(FILES[name]))], waveforms=True)
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+def test_uff_gives_a_channel_for_each_time_response(binary, tmp_path, snapshots):
+    facts = {"binary": binary, "func_type": 1, "rsp_node": 4, "ref_node": 0, "ref_dir": 0, "abscissa_spacing": 1}
+    facts |= {"abscissa_spec_data_type": 17, "ordinate_spec_data_type": 12, "orddenom_spec_data_type": 0, "x": TIMES}
+    sets = [pyuff.prepare_58(**facts, rsp_dir=axis + 1, data=row) for axis, row in enumerate(SAMPLES)]
+    pyuff.UFF(str(tmp_path / "a.uff")).write_sets(sets, "add")
+    content = (tmp_path / "a.uff").read_bytes()
+    (snapshot,) = snapshots("fan/1.uff", content)
+    assert (snapshot.channels, snapshot.sample_rate) == (("node 4X", "node 4Y"), RATE)
+    assert snapshot.samples == pytest.approx(SAMPLES, abs=1e-6)
+    with pytest.raises(Unreadable, match="cut short"):
+        snapshots("fan/1.uff", content[:-500])
+
+
+@pytest.mark.parametrize(
+    ("name", "length", "rate"),
+    [
+        ("Sample_UFF58b_bin.uff", 79_292, 65_536),
+        ("binary8byte.uff", 250, 100),
+        ("time-history-not-all-columns-filled.uff", 13, 20_000),
+        ("raw1.tdms", 2000, 50_000),
+        ("big_endian.tdms", 3500, 1000),
+    ],
+)
+def test_the_libraries_sample_files_have_their_lengths_and_rates(name, length, rate, data, snapshots):
+    (snapshot,) = snapshots(name, data / "formats" / name)
+    assert (snapshot.samples.shape[1], snapshot.sample_rate) == (length, rate)
+
+
+def test_a_spectrum_is_refused_as_such(data, snapshots):
+    with pytest.raises(Unreadable, match=r"a spectrum.*not a waveform"):
+        snapshots("psd.uff", data / "formats" / "sample_dataset58_psd.uff")
+
+
+@pytest.mark.parametrize(("kind", "zero", "half"), [(np.uint8, 128, 2**7), (np.int16, 0, 2**15), (np.int32, 0, 2**31)])
+def test_whole_number_wav_samples_are_scaled_to_the_converters_range(kind, zero, half, snapshots):
+    (snapshot,) = snapshots("fan/1.wav", saved(wavfile.write, RATE, np.round(SAMPLES[0] * half + zero).astype(kind)))
+    assert snapshot.channels == ("vibration",)
+    assert snapshot.samples[0] == pytest.approx(SAMPLES[0], abs=1 / half)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (saved(np.save, SAMPLES), "Set sample_rate"),
+        (saved(np.save, np.array([{"a": 1}])), "pickled"),
+        (saved(np.save, np.zeros((100, 200))), "not one recording"),
+        (saved(np.savez, fs=RATE, x=np.append(SAMPLES[0], np.nan)), 'Sample 1,281 of channel "x" is nan'),
+        (
+            saved(np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": (10**11,)}),
+            "limit",
+        ),
+    ],
+    ids=range(5),
+)
+def test_arrays_that_are_no_recording_are_refused_with_the_cause(content, message, snapshots):
+    with pytest.raises(Unreadable, match=message):
+        snapshots("fan/1.npy", content)
+
+
+@pytest.mark.parametrize(
+    ("path", "reading", "expected"),
+    [
+        ("fan/run_0012.wav", {}, ("fan", "vibration", None, 12)),
+        (
+            "fan/20240714T103000.wav",
+            {"timezone": "Europe/Dublin"},
+            ("fan", "vibration", datetime(2024, 7, 14, 9, 30), None),
+        ),
+        ("fan/2024-03-14/10-30.wav", {}, ("fan", "vibration", datetime(2024, 3, 14, 10, 30), None)),
+        ("fan/de_2024-03-14.wav", {"names": "{unit}/{channel}_{time}"}, ("fan", "de", datetime(2024, 3, 14), None)),
+        ("all/105.wav", {"names": "{unit}"}, ("105", "vibration", None, 0)),
+    ],
+)
+def test_the_path_gives_the_unit_and_the_moment(path, reading, expected, snapshots):
+    (one,) = snapshots(path, saved(wavfile.write, RATE, SAMPLES[0]), reading=reading)
+    assert (one.unit_id, *one.channels, one.observed_at, one.meter) == expected
+
+
+def test_the_wind_turbine_layout_needs_no_settings(snapshots):
+    pulses = np.arange(0.001, 1, 1 / 60)
+    content = saved(scipy.io.savemat, {"vibration": SAMPLES[:1].T, "tach": pulses[:, None]})
+    (one,) = snapshots("turbine/data-20130307T015746Z.mat", content)
+    assert (one.unit_id, one.observed_at) == ("turbine", datetime(2013, 3, 7, 1, 57, 46))
+    assert (one.channels, one.sample_rate, one.units) == (("vibration",), 97_656, ("g",))
+    assert np.array_equal(one.pulse_times, pulses)
+
+
+def test_a_tachometer_channel_gives_pulses_or_speed_and_no_features(snapshots):
+    pulses = saved(np.savez, fs=RATE, x=SAMPLES[0], tacho=5.0 * (TIMES * 100 % 1 > 0.5))
+    (one,) = snapshots("fan/1.npz", pulses)
+    assert one.channels == ("x",)
+    assert one.pulse_times == pytest.approx(np.arange(0.005, 0.1, 0.01), abs=2 / RATE)
+    (one,) = snapshots("fan/1.npz", saved(np.savez, fs=RATE, x=SAMPLES[0], n=1500 + TIMES), tachometer="N")
+    assert one.speed[0] == 1500
+
+
+def test_cwru_asks_for_its_rate_and_gives_its_speed(data, snapshots):
+    with pytest.raises(Unreadable, match="sample_rate"):
+        snapshots("cwru/105.mat", data / "cwru" / "105.mat")
+    (one,) = snapshots("cwru/105.mat", data / "cwru" / "105.mat", sample_rate=12_000)
+    assert (one.channels, one.shaft_rpm) == (("DE", "FE", "BA"), 1797)
+
+
+def test_xjtu_bearings_end_only_at_their_last_file(snapshots):
+    header = "Horizontal_vibration_signals,Vertical_vibration_signals"
+    content = saved(np.savetxt, SAMPLES.T, delimiter=",", header=header, comments="")
+    (early,), (last,) = (snapshots(f"37.5Hz11kN/Bearing2_4/{number}.csv", content) for number in (3, 42))
+    assert (early.unit_id, early.meter, early.age_unit) == ("37.5Hz11kN/Bearing2_4", 2, "minutes")
+    assert (early.sample_rate, early.rig.shaft_rpm, early.rig.load) == (25_600, 2250, 11_000)
+    assert (early.ends_in_failure, last.ends_in_failure) == (None, True)
+    assert early.samples == pytest.approx(SAMPLES, rel=1e-15)
+
+
+def test_the_first_ims_test_has_two_channels_a_bearing(snapshots):
+    columns = np.arange(8) + SAMPLES[:1].T
+    found = snapshots("1st_test/2003.10.22.12.06.24", saved(np.savetxt, columns, delimiter="\t"))
+    assert [(one.unit_id, one.channels) for one in found] == [
+        (f"1st_test/bearing{n}", ("x", "y")) for n in (1, 2, 3, 4)
+    ]
+    assert found[2].samples.mean(axis=1) == pytest.approx([4, 5], abs=0.1)
+
+
+def test_pronostia_reads_alike_with_either_separator_and_any_clock(data, snapshots):
+    content = zipfile.ZipFile(data / "pronostia" / "Bearing2_7.zip").read("Bearing2_7/acc_00002.csv")
+    expected = np.loadtxt(io.BytesIO(content), delimiter=",")[:, 4:].T
+    for variant in (content, content.replace(b",", b";"), content.replace(b"8,40,", b"2,40,")):
+        (one,) = snapshots("Test_set/Bearing2_7/acc_00002.csv", variant)
+        assert (one.unit_id, one.meter, one.ends_in_failure) == ("Test_set/Bearing2_7", 10, False)
+        assert np.array_equal(one.samples, expected)
+    with pytest.raises(Unreadable, match="cut short"):
+        snapshots("Test_set/Bearing2_7/acc_00002.csv", content[: content.index(b"\n", 9000) - 1])
