@@ -1,4 +1,4 @@
-"""The textbook MILP for one pure pattern (Ryoo and Jang's, as given by Ragab 2014), on SCIP: the speed baseline."""
+"""The textbook MILP for one pure pattern (Ragab 2014), on SCIP: the speed baseline."""
 
 import numpy as np
 from ortools.linear_solver import pywraplp

@@ -77,7 +77,7 @@ class LadKmModel(PatternModel):
         baseline = Baseline.fit(fleet, MOST_STEPS)
         cohorts = baseline.strata.members(fleet.lives)
         limits = [options.short_life or fleet.lives["age"][members & fleet.failed].mean() for members in cohorts]
-        labels = _life_classes(fleet, baseline, np.array(limits))[fleet.lives.index.get_indexer(fleet.rows.life_id)]
+        labels = life_classes(fleet, baseline, np.array(limits))[fleet.lives.index.get_indexer(fleet.rows.life_id)]
         if options.observations == "failure":
             labels[np.diff(fleet.rows.life_id, append=-1) == 0] = NO_CLASS
         rules = Rules.learn(fleet, labels, CLASSES, options, seed)
@@ -143,7 +143,7 @@ class LadKmModel(PatternModel):
         return f"Seen in {lives} {kind} {'life' if lives == 1 else 'lives'}: {self.rules.sentence(position)}"
 
 
-def _life_classes(fleet: Fleet, baseline: Baseline, limits: Floats) -> Ints:
+def life_classes(fleet: Fleet, baseline: Baseline, limits: Floats) -> Ints:
     """Short if it failed by its cohort's limit, long if it is known to have passed it, and otherwise no class."""
     known = fleet.lives["age_known"].to_numpy()
     passed = fleet.lives["age"].to_numpy() > limits[baseline.strata.cohort(known)]

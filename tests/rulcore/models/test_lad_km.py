@@ -9,7 +9,7 @@ from rulcore.lad.mixture import pattern_updates
 from rulcore.lad.patterns import Pattern, PatternSet
 from rulcore.models.baseline import Baseline
 from rulcore.models.km import KaplanMeierModel
-from rulcore.models.lad_km import CLASSES, LadKmModel, PatternCurves
+from rulcore.models.lad_km import CLASSES, LadKmModel, PatternCurves, life_classes
 from rulcore.survival.inspections import mean_life_by_survival
 
 FAILED_AT = [6, 8, 4, 5, 7, 10, 11, 12, 13, 14]
@@ -126,3 +126,22 @@ def test_fd002_splits_as_in_the_thesis(data):
         "short life": 154,
         "long life": 106,
     }
+    classes = life_classes(fleet, model.baseline, np.array([206.0]))
+    assert np.bincount(classes[fleet.rows.life_id]).tolist() == [27_165, 26_594]
+
+
+def test_a_life_has_a_class_only_where_its_length_settles_it():
+    lives = pd.DataFrame(
+        [
+            (9, "failed", True, "short life"),
+            (10, "failed", True, "long life"),
+            (5, "suspended", True, None),
+            (12, "running", True, "long life"),
+            (5, "failed", False, None),
+            (12, "running", False, "long life"),
+        ],
+        columns=["age", "outcome", "age_known", "expected"],
+    )
+    fleet = Fleet.from_frames(lives.assign(unit_id=lives.index))
+    classes = life_classes(fleet, Baseline.fit(fleet), np.array([9.0]))
+    assert [(*CLASSES, None)[label] for label in classes] == lives["expected"].tolist()
