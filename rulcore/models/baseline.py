@@ -13,6 +13,7 @@ from rulcore.fleet import Fleet, Points
 from rulcore.models.base import Forecast, Reason
 from rulcore.survival.lifetime import Lifetime, Remaining, mode_names
 from rulcore.survival.strata import ENOUGH_FAILURES, Strata, first_seen_in_mid_life
+from rulcore.words import number
 
 NO_READINGS = "It has no readings yet, so this rests on age alone."
 
@@ -145,7 +146,7 @@ def _age_known(fleet: Fleet, points: Points) -> Bools:
 
 
 def _length(age: float, fleet: Fleet) -> str:
-    return f"{age:,.0f} {fleet.age_unit}" if age >= 100 else f"{age:.3g} {fleet.age_unit}"
+    return f"{number(age)} {fleet.age_unit}"
 
 
 def _mid_life_risk(fleet: Fleet, known: Lifetime) -> float:

@@ -17,6 +17,7 @@ from rulcore.models.baseline import Baseline
 from rulcore.models.pattern_model import MOST_STEPS, Past, PatternModel, PatternOptions, Rules
 from rulcore.survival.kaplan_meier import kaplan_meier
 from rulcore.survival.lifetime import Remaining
+from rulcore.words import count
 
 CLASSES = ("short life", "long life")
 _SHORT, _LONG = range(2)
@@ -140,7 +141,7 @@ class LadKmModel(PatternModel):
     def _text(self, position: int) -> str:
         pattern, lives = self.rules.patterns.patterns[position], self.rules.support[position].lives
         kind = ("short", "long")[pattern.label]
-        return f"Seen in {lives} {kind} {'life' if lives == 1 else 'lives'}: {self.rules.sentence(position)}"
+        return f"Seen in {count(lives, f'{kind} life', f'{kind} lives')}: {self.rules.sentence(position)}"
 
 
 def life_classes(fleet: Fleet, baseline: Baseline, limits: Floats) -> Ints:

@@ -10,6 +10,7 @@ from rulcore.fleet import Fleet
 from rulcore.history.regimes import Regimes
 from rulcore.history.smoothing import smooth
 from rulcore.lad.literals import Literal, as_numbers, column_reader
+from rulcore.words import number
 
 _MOST_CATEGORIES = 12  # Of one column. Rarer ones are alike to the model.
 _TRIM = 0.0005  # The training range leaves out this share at each end, as possible glitches.
@@ -86,7 +87,7 @@ class Covariates(Record):
         if category >= 0:
             return self.categories[category].model_copy(update={"relation": "is" if value > 0 else "is not"}).describe()
         name, scale = self.signals[position], np.append(self.regimes.scale, np.ones(len(self.numbers)))[position]
-        amount = f"{float(f'{abs(value) * scale:.3g}'):g} {fleet.signal_units.get(name, '')}".strip()
+        amount = f"{number(abs(value) * scale)} {fleet.signal_units.get(name, '')}".strip()
         return f"{name} is running {amount} {'above' if value > 0 else 'below'} the fleet's usual level"
 
     def _widened(self, ranges: float) -> Floats:
