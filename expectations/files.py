@@ -1,0 +1,38 @@
+"""Checks of whole files: the kinds of their columns, and how much of a batch has failed."""
+
+import pandas as pd
+
+from expectations.judge import Between, breaking
+from expectations.sample import fleet_findings
+
+
+def check_kinds(columns: pd.DataFrame) -> pd.DataFrame:
+    """Files that give as text a signal that others give as numbers.
+
+    `columns` has a row for each `signal` and `file_id` with text, and the signal's count of `numbers` in any file.
+    """
+    found = breaking("schema", columns, Between("numbers", high=0))
+    reasons = [
+        f"{signal} is text here and numbers in other files, so these values are not used. Correct the file, or set "
+        "decimal or missing in rul.toml."
+        for signal in found["signal"]
+    ]
+    places = {name: found[name].to_numpy() for name in ("file_id", "line", "n_rows")}
+    return fleet_findings("schema", "noted", found, reasons).assign(**places)
+
+
+def check_batch(files: pd.DataFrame, max_share: float) -> str | None:
+    """Why too much of the new data has failed, or None.
+
+    `files` has the `path`, `n_rows` and `n_failed` of each file that no model has been trained on, and whether it
+    came in the `latest` batch. That batch is judged, and so are all together: one small good file clears nothing.
+    """
+    batches = [batch for batch in (files[files["latest"]], files) if batch["n_rows"].sum() > 0]
+    summary = pd.DataFrame({"share": [batch["n_failed"].sum() / batch["n_rows"].sum() for batch in batches]})
+    for number, share in breaking("batch", summary, Between("share", high=max_share))["share"].items():
+        worst = batches[number].sort_values(["n_failed", "path"], ascending=[False, True])["path"].iloc[0]
+        return (
+            f"{share:.0%} of the new rows failed the checks, most of all in {worst}; quality.max_failed_share allows "
+            f"{max_share:.0%}. Correct that file, or take it back with `rul retract`."
+        )
+    return None

@@ -1,0 +1,109 @@
+"""Rows that have no sure place in a life, because their time or their meter cannot be right."""
+
+import numpy as np
+import pandas as pd
+
+from expectations.judge import Between, breaking
+from expectations.rows import Rows, Series, changes, findings, stretches
+from rulcore.arrays import Bools, Floats
+
+# A stray lies this many times the span of a unit's other readings away from them and, if dated, over a year.
+_STRAY_SPANS, _STRAY_SECONDS = 10.0, 366 * 86_400.0
+_FEWEST_OTHERS = 10
+# The most readings of a meter that can be a passing spike.
+_SPIKE = 50
+_UNDATED = "It has no time, though the unit's other readings have. Give it one."
+_NEGATIVE = "Its age is below 0. Correct the file."
+_STRAY = "Its time or age is far from all the unit's other readings. Correct the file."
+
+
+def check_places(rows: Rows) -> pd.DataFrame:
+    """Undated rows among dated ones, negative ages and strays."""
+    start, stop = rows.bounds[:-1], rows.bounds[1:]
+    units = pd.DataFrame({"first": start, "dated": np.bincount(rows.unit, rows.dated, len(start))})[stop > start]
+    start, stop = start[stop > start], stop[stop > start]
+    units["undated"] = np.where(units["dated"] > 0, stop - start - units["dated"], 0)
+    units["least_age"] = np.fmin.reduceat(rows.meter, start)
+    mixed = breaking("age_order", units, Between("undated", high=0)).index
+    negative = breaking("age_order", units, Between("least_age", low=0)).index
+    undated = ~rows.dated & np.isin(rows.unit, mixed)
+    below_zero = (rows.meter < 0) & np.isin(rows.unit, negative) & ~undated
+    strays = _strays(rows.series(rows.clock, ~undated & ~below_zero))
+    marks = ((undated, _UNDATED), (below_zero, _NEGATIVE), (strays, _STRAY))
+    return pd.concat(_quarantine(rows, marked, reason) for marked, reason in marks)
+
+
+def check_meter(rows: Rows, among: Bools) -> pd.DataFrame | None:
+    """Dated rows whose meter spikes, dips or is set back within a life."""
+    series = rows.series(rows.meter, among & rows.dated)
+    if not len(series):
+        return None
+    new_spell = changes(rows.spell[series.row])
+    start = np.flatnonzero(new_spell)
+    gain = np.where(new_spell, 0, np.diff(series.value, prepend=0))
+    spells = pd.DataFrame({"start": start, "stop": np.append(start[1:], len(series))})
+    spells["least_gain"] = np.minimum.reduceat(gain, start)
+    found = []
+    for start, stop, _ in breaking("age_order", spells, Between("least_gain", low=0)).itertuples(index=False):
+        row, meter = series.row[start:stop], series.value[start:stop]
+        found += [(row[first], row[last], *rest) for first, last, *rest in _faults(meter)]
+    if not found:
+        return None
+    first, last, reasons, lasting = (np.array(column) for column in zip(*found, strict=True))
+    # The stretch takes in every row of its first moment and, for a reset, the unmetered rows that end the spell.
+    first = np.searchsorted(rows.moment, rows.moment[first])
+    last = np.where(lasting, np.searchsorted(rows.spell, rows.spell[last], "right") - 1, last)
+    ongoing = lasting & rows.running[rows.unit[last]] & (last == rows.bounds[rows.unit[last] + 1] - 1)
+    return findings("age_order", "quarantined", first, last, list(reasons), ongoing=ongoing)
+
+
+def _faults(meter: Floats) -> list[tuple[int, int, str, bool]]:
+    """The first and last place of each fault in one life's meter, its reason, and whether it is a reset."""
+    faults, meter = [], meter.copy()
+    for fall in np.flatnonzero(meter[1:] < meter[:-1]) + 1:
+        if length := _spike_before(meter, fall):
+            reason = f"The meter jumps to {meter[fall - 1]:.8g} and falls back to {meter[fall]:.8g}. Correct the file."
+            faults.append((fall - length, fall - 1, reason, False))
+            meter[fall - length : fall] = meter[fall]
+    highest = np.maximum.accumulate(meter)
+    behind = np.flatnonzero(meter < highest)
+    for first, last in zip(*stretches(behind, highest[behind]), strict=True):
+        fall = highest[first] - meter[first]
+        fell = f"The meter falls from {highest[first]:.8g} to {meter[first]:.8g}"
+        jumps_back = last + 1 < len(meter) and meter[last + 1] - meter[last] > fall / 2
+        if meter[first] < highest[first] / 2 and not jumps_back:
+            cure = "with no event to explain it. Add the failure, suspension or install to an events file."
+            return [*(f for f in faults if f[0] < first), (first, len(meter) - 1, f"{fell} {cure}", True)]
+        faults.append((first, last, f"{fell}. Correct the file.", False))
+    return faults
+
+
+def _spike_before(meter: Floats, fall: int) -> int:
+    """How many readings before a fall were too high; 0 if it is those after it that are too low."""
+    before, after = meter[max(0, fall - _SPIKE) : fall][::-1], meter[fall : fall + _SPIKE]
+    high, low = (int(np.cumprod(marked).sum()) for marked in (before > after[0], after < before[0]))
+    if high == len(before):
+        return high if high < min(low, 3) else 0
+    leap, gain = before[high - 1] - before[high], after[0] - before[high]
+    return high if (high < low or gain > 0) and leap > 2 * gain and leap > (before[0] - before[high]) / 2 else 0
+
+
+def _strays(clocks: Series) -> Bools:
+    """The rows of a unit's last moment, or its first date, where that lies far from all the rest."""
+    rows, clock = clocks.rows, clocks.value
+    enough = np.diff(clocks.bounds) > _FEWEST_OTHERS + 1
+    first, last = clocks.bounds[:-1][enough], clocks.bounds[1:][enough] - 1
+    dated, span = rows.dated[clocks.row[first]], clock[last - 1] - clock[first + 1]
+    allowed = np.maximum(_STRAY_SPANS * span, np.where(dated, _STRAY_SECONDS, np.where(span > 0, 0, np.inf)))
+    early = np.where(dated, clock[first + 1] - clock[first], 0)
+    ends = {
+        "row": clocks.row[[*first, *last]],
+        "distance": [*early / allowed, *(clock[last] - clock[last - 1]) / allowed],
+    }
+    found = breaking("age_order", pd.DataFrame(ends), Between("distance", high=1))
+    return np.isin(rows.moment, rows.moment[found["row"].to_numpy()])
+
+
+def _quarantine(rows: Rows, marked: Bools, reason: str) -> pd.DataFrame:
+    places = np.flatnonzero(marked)
+    return findings("age_order", "quarantined", *stretches(places, rows.unit[places]), reason)

@@ -1,0 +1,209 @@
+"""A sudden change of engineering unit, as from bar to kPa.
+
+Damage makes a signal jump too, so a jump counts only with all the marks of a conversion: the signal is steady before
+and after, its level and its noise both change by a known factor, it has not been at that level before, and the
+unit's other signals carry on as they were. Sizes are compared as natural logarithms.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from expectations.judge import Between, validate
+from expectations.rows import Series, findings
+from rulcore.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """New value = `factor` × old value + `offset`."""
+
+    example: str
+    factor: float
+    offset: float = 0.0
+
+    @property
+    def vast(self) -> bool:
+        """Whether it is beyond what wear or a change of load does to a steady signal."""
+        return abs(np.log10(self.factor)) > 1.99
+
+    def undo(self, values: Floats) -> Floats:
+        return (values - self.offset) / self.factor
+
+
+def _both_ways(*pairs: tuple[str, str, float, float]) -> tuple[Conversion, ...]:
+    return (
+        *(Conversion(f"{old} to {new}", factor, offset) for old, new, factor, offset in pairs),
+        *(Conversion(f"{new} to {old}", 1 / factor, -offset / factor) for old, new, factor, offset in pairs),
+    )
+
+
+CONVERSIONS = _both_ways(
+    ("psi", "kPa", 6.895, 0),
+    ("g", "m/s²", 9.807, 0),
+    ("MPa", "bar", 10, 0),
+    ("bar", "psi", 14.504, 0),
+    ("inches", "mm", 25.4, 0),
+    ("Hz", "rpm", 60, 0),
+    ("bar", "kPa", 100, 0),
+    ("MPa", "psi", 145.04, 0),
+    ("kW", "W", 1e3, 0),
+    ("bar", "Pa", 1e5, 0),
+    ("MPa", "Pa", 1e6, 0),
+)
+_TEMPERATURES = _both_ways(("°C", "°F", 1.8, 32), ("°C", "K", 1, 273.15))
+_TEMPERATURE_NAME = re.compile(r"temp|°|deg ?[cf]", re.IGNORECASE)
+
+WINDOW = 20
+_FEWEST = 5
+# Levels this many standard deviations apart do not overlap.
+_APART = 7.0
+# The share by which a level may truly move across the change, besides its noise.
+_DRIFT = 0.02
+# How far a jump may miss a factor, however noisy the signal.
+_TOLERANCE, _VAST_TOLERANCE = 0.15, 0.7
+NOISE_RATIO = np.log(3.0)
+# Another signal that moves by this many of its standard deviations shows that the machine itself changed.
+_MOVED = 4.0
+
+
+def measure_jumps(series: Series, signal: str) -> pd.DataFrame | None:
+    """Each jump between two steady levels that is near a conversion, with its marks."""
+    thermal = bool(_TEMPERATURE_NAME.search(signal))
+    at = _lasting_jumps(series, 1.6 if thermal else 2.5)
+    if not len(at):
+        return None
+    before, after = series.window(at, -WINDOW, 0), series.window(at, 0, WINDOW)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # What follows a return to the old level is no part of the new one.
+        step = np.abs(np.log(after / before[:, -1:]))
+        after[np.maximum.accumulate(step < step[:, :1] / 2, axis=1)] = np.nan
+        conversions = CONVERSIONS + (_TEMPERATURES if thermal else ())
+        fits = pd.concat(_fit(before, after, conversion) for conversion in conversions)
+    best = fits[fits["miss"] < 2].sort_values("distance", kind="stable").groupby(level=0).head(1).sort_index()
+    at = at[best.index]
+    # A new part may well run at a tenth of the worn one's level.
+    renewed = series.rows.spell[series.row[at]] != series.rows.spell[series.row[at - 1]]
+    kept = ~renewed | np.array([conversion.vast for conversion in best["conversion"]], np.bool_)
+    best = best.assign(signal=signal, at=at, row=series.row[at])[kept]
+    best = best[(best["after"] >= _FEWEST) | series.is_latest(best["at"] + best["after"] - 1)]
+    suite = (Between("miss", high=1), Between("apart", low=_APART), Between("noise", -NOISE_RATIO, NOISE_RATIO))
+    return _changes(series, best[~np.logical_or.reduce(validate("scale", best, *suite))])
+
+
+def check_scale(jumps: pd.DataFrame, signals: Iterable[str], series_of: Callable[[str], Series]) -> pd.DataFrame:
+    """Of the jumps of all signals, those that no other signal bears out."""
+    jumps = jumps.reset_index(drop=True)
+    moved = np.zeros(len(jumps))
+    for signal in signals:
+        converted = jumps["row"].isin(jumps.loc[jumps["signal"] == signal, "row"])
+        moved = np.fmax(moved, np.where(converted, 0, _movement(series_of(signal), jumps)))
+    [borne_out] = validate("scale", pd.DataFrame({"moved": moved}), Between("moved", high=_MOVED))
+    found = jumps[~borne_out]
+    certain = (found["after"] >= _FEWEST).to_numpy()
+    reasons = [
+        f"{jump.signal} jumps from about {jump.old:.4g} to {jump.new:.4g}, as if from {jump.conversion.example}. "
+        + ("Convert it in the file or, if true, set quality.trust in rul.toml." if sure else "It is too soon to tell.")
+        for jump, sure in zip(found.itertuples(), certain, strict=True)
+    ]
+    columns = {"n_rows": found["n_rows"].to_numpy(), "ongoing": found["latest"].to_numpy() & certain}
+    result = findings("scale", "withheld", found["row"], found["last_row"], reasons, **columns)
+    return result.assign(signal=found["signal"].to_numpy(), effect=np.where(certain, "withheld", "noted"))
+
+
+def _lasting_jumps(series: Series, ratio: float) -> Ints:
+    """The places where a value's size changes by `ratio`, from each of the last few values and all the same way."""
+    value = series.value
+    if len(value) <= _FEWEST or 0 < value.max() < ratio * value.min():
+        return np.empty(0, np.int64)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        change = value[_FEWEST:] / value[_FEWEST - 1 : -1]
+        at = np.flatnonzero((change > ratio) | ((change > 0) & (change < 1 / ratio))) + _FEWEST
+        rises = change[at - _FEWEST] > 1
+        for back in range(1, _FEWEST + 1):
+            change = value[at] / value[at - back]
+            kept = np.isfinite(change) & np.where(rises, change > ratio, (change > 0) & (change < 1 / ratio))
+            at, rises = at[kept], rises[kept]
+        unit = series.unit(at)
+        next_change = value[np.minimum(at + 1, series.bounds[unit + 1] - 1)] / value[at - 1]
+    lasts = np.where(rises, next_change > ratio, (next_change > 0) & (next_change < 1 / ratio))
+    return at[lasts & (at - _FEWEST >= series.bounds[unit])]
+
+
+def _fit(before: Floats, after: Floats, conversion: Conversion) -> pd.DataFrame:
+    """How well undoing a conversion makes the values after each jump like those before. `miss` is 1 at the limit."""
+    reference = before[:, -1:]
+    old, new = np.log(before / reference), np.log(conversion.undo(after) / reference)
+    n_old, n_new = np.isfinite(before).sum(axis=1), np.isfinite(after).sum(axis=1)
+    # A value of the other sign has no logarithm, and so spoils the fit.
+    (old_mean, old_spread), (new_mean, new_spread) = _moments(old, before), _moments(new, after)
+    spread = np.fmax(old_spread, new_spread)
+    tolerance = 4 * spread * np.sqrt(1 / n_old + 1 / n_new) + _DRIFT
+    distance = np.abs(new_mean - old_mean)
+    return pd.DataFrame(
+        {
+            "conversion": conversion,
+            "after": n_new,
+            "distance": distance,
+            "miss": distance / np.minimum(tolerance, _VAST_TOLERANCE if conversion.vast else _TOLERANCE),
+            "apart": np.where(old_spread > 0, np.abs(np.log(after[:, 0] / before[:, -1])) / spread, 0),
+            "noise": np.where(n_new >= _FEWEST, np.log(_noise(new) / _noise(old)), np.nan),
+        }
+    )
+
+
+def _moments(values: Floats, like: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of each row, over the places that `like` fills."""
+    given = np.isfinite(like)
+    mean = np.sum(values, axis=1, where=given) / given.sum(axis=1)
+    return mean, np.sqrt(np.sum((values - mean[:, None]) ** 2, axis=1, where=given) / (given.sum(axis=1) - 1))
+
+
+def _noise(values: Floats) -> Floats:
+    steps = np.abs(np.diff(values))
+    return _moments(steps, steps)[0]
+
+
+def _changes(series: Series, jumps: pd.DataFrame) -> pd.DataFrame | None:
+    """The jumps to a level that the unit has not shown before, each with the last value before it returns."""
+    value, changes = series.value, []
+    disbelieved = np.zeros(len(value), np.bool_)
+    for jump in jumps.to_dict("records"):
+        at = jump["at"]
+        start, stop = series.bounds[series.unit(at) + np.arange(2)]
+        old, new = np.median(value[at - _FEWEST : at]), np.median(value[at : at + jump["after"]])
+        reach = abs(np.log(new / old)) / 3
+        seen = _near(value[start:at], new, reach) & ~disbelieved[start:at]
+        if disbelieved[at - 1] or disbelieved[at] or seen.sum() >= _FEWEST:
+            continue
+        back = _near(value[at:stop], old, reach) & ~_near(np.roll(value[at:stop], 1), old, reach / 2)
+        back[0] = False
+        sudden = np.flatnonzero(back & ~_near(np.roll(value[at:stop], 1), value[at:stop], reach))
+        last = at + sudden[0] - 1 if len(sudden) else stop - 1
+        disbelieved[at : last + 1] = True
+        extent = {"last_row": series.row[last], "n_rows": last - at + 1, "latest": series.is_latest(last)}
+        changes.append(jump | extent | {"old": old, "new": new})
+    return pd.DataFrame(changes) if changes else None
+
+
+def _near(values: Floats, level: Floats | float, reach: float) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.abs(np.log(values / level)) < reach
+
+
+def _movement(series: Series, jumps: pd.DataFrame) -> Floats:
+    """How far a signal moves at each jump's row, in its standard deviations before. NaN if it has too few values."""
+    row = jumps["row"].to_numpy()
+    at, unit = np.searchsorted(series.row, row), series.rows.unit[row]
+    known = (at < series.bounds[unit + 1]) & (at - _FEWEST >= series.bounds[unit])
+    # All of a unit's signals move when a part is renewed, whatever their scale.
+    known &= series.rows.spell[row] == series.rows.spell[row - 1]
+    before, after = series.window(at[known], -WINDOW, 0), series.window(at[known], 0, _FEWEST)
+    moved = np.full(len(jumps), np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        (old, spread), (new, _) = _moments(before, before), _moments(after, after)
+        moved[known] = np.abs(new - old) / (spread + 1e-9 * np.abs(old))
+    return moved

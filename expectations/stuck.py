@@ -1,0 +1,84 @@
+"""Sensors that were noisy and then froze.
+
+Constants, setpoints, coarse sensors and counters repeat their values too. What tells them from a stuck sensor is their
+past: it must have moved up and down through many values, and repeated itself so seldom that the run is no chance.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln
+
+from expectations.judge import Between, breaking
+from expectations.rows import Series, findings, stretches
+from rulcore.arrays import Floats, Ints
+
+_PAST = 50
+_SHORTEST, _LONGEST = 8, 100
+LOOK_BACK = _PAST + _LONGEST
+"""The values needed to judge a new one. A run that is not stuck by its `_LONGEST` value never is."""
+
+# One run in a thousand million starts by chance, so a fleet's whole history raises about none.
+_LOG_CHANCE = np.log(1e-9)
+_SUITE = (Between("log_chance", low=_LOG_CHANCE), Between("levels", high=11), Between("turns", high=0.25))
+# A stopped machine, a shut valve and a controller at full output hold these values in truth.
+_RESTING = (0.0, 100.0)
+
+
+def check_stuck(series: Series, signal: str) -> pd.DataFrame | None:
+    """Runs of one value, each from the reading at which it could no longer be chance."""
+    value, reach = series.value, _SHORTEST - 1
+    if not (value[reach:] == value[:-reach]).any():
+        return None
+    same = np.append(False, value[1:] == value[:-1])
+    same[series.bounds[series.bounds < len(value)]] = False
+    repeats = np.flatnonzero(same)
+    second, last = stretches(repeats, np.zeros_like(repeats))
+    first, last = second[last - second + 1 >= reach] - 1, last[last - second + 1 >= reach]
+    found = breaking("stuck_sensor", _summary(series, first, last), *_SUITE)
+    if found.empty:
+        return None
+    first, last = found["first"].to_numpy(), found["last"].to_numpy()
+    runs = np.arange(_LONGEST)
+    chances = _log_chance(found["repeats"].to_numpy()[:, None], found["steps"].to_numpy()[:, None], runs)
+    certain = first + np.maximum(reach, (chances < _LOG_CHANCE).argmax(axis=1))
+    resting = np.isin(value[first], _RESTING)
+    reasons = [
+        f"{signal} has stood at {value[start]:.8g} for {end - start + 1:,} readings since line "
+        f"{series.rows.line[series.row[start]]}, after varying. "
+        + ("If the machine was off, set running_when" if rests else "Check the sensor or, if true, set quality.trust")
+        + " in rul.toml."
+        for start, end, rests in zip(first, last, resting, strict=True)
+    ]
+    rows, number, ongoing = series.row, last - certain + 1, series.is_latest(last) & ~resting
+    found = findings(
+        "stuck_sensor", "withheld", rows[certain], rows[last], reasons, signal=signal, n_rows=number, ongoing=ongoing
+    )
+    found.loc[resting, "effect"] = "noted"
+    return found
+
+
+def _summary(series: Series, first: Ints, last: Ints) -> pd.DataFrame:
+    """The runs whose past is mostly movement, and how it moved."""
+    moves = np.append(0, np.cumsum(series.value[1:] != series.value[:-1]))
+    since = np.maximum(first - _PAST, series.bounds[series.unit(first)])
+    lively = moves[first] - moves[since] > (first - since) / 2
+    first, last, since = first[lively], last[lively], since[lively]
+    past = series.window(first, -_PAST, 1)
+    steps, direction = first - since, np.sign(np.diff(past))
+    repeats = steps - (moves[first] - moves[since])
+    return pd.DataFrame(
+        {
+            "first": first,
+            "last": last,
+            "steps": steps,
+            "repeats": repeats,
+            "log_chance": _log_chance(repeats, steps, np.minimum(last - first, _LONGEST - 1)),
+            "levels": (np.diff(np.sort(past)) > 0).sum(axis=1) + 1,
+            "turns": (direction[:, 1:] * direction[:, :-1] < 0).sum(axis=1) / steps,
+        }
+    )
+
+
+def _log_chance(repeats: Ints, steps: Ints, run: Ints) -> Floats:
+    """The log of the chance of `run` repeats in a row, after `repeats` in `steps`, by Laplace's rule of succession."""
+    return betaln(repeats + run + 1, steps - repeats + 1) - betaln(repeats + 1, steps - repeats + 1)

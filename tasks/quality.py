@@ -1,0 +1,156 @@
+"""The quality step: check what has changed, mark what is not to be believed, and decide whether to train."""
+
+from fnmatch import fnmatchcase
+
+import pandas as pd
+
+from expectations.catalog import CHECKS
+from expectations.files import check_batch, check_kinds
+from expectations.leakage import check_leakage
+from expectations.peers import check_copies, check_drift, check_levels
+from expectations.rows import Rows
+from expectations.sample import Sample
+from expectations.units import Rules, Verdict, check_units
+from tasks.run import Run, step
+from warehouse.lives.derive import History, derive_history
+from warehouse.quality import findings
+from warehouse.quality.changes import checked_digest, fleet_digest, unit_states
+from warehouse.quality.findings import training_blocked
+from warehouse.quality.marks import Marks
+from warehouse.quality.reading import UnitGroup, read_sample, text_columns, unit_groups, waveform_channels
+from warehouse.readings import StoredReadings
+from warehouse.settings.fleet import FleetSettings
+from warehouse.store import Store, now
+
+__all__ = ["check_quality", "needs_checking", "training_blocked"]
+
+# The checks that leave marks of their own. What the readers refuse is reported under "schema".
+_MARKING = [name for name in CHECKS if name != "schema"]
+_EFFECTS = {"quarantined": "Quarantined", "withheld": "Withheld from the models", "noted": "Noted"}
+
+
+def needs_checking(store: Store, machine: str, settings: FleetSettings) -> bool:
+    """Whether a file or a setting has changed since the last check."""
+    return fleet_digest(store, machine, settings) != checked_digest(store, machine)
+
+
+@step
+def check_quality(run: Run, machine: str, history: History) -> bool:
+    """Check a machine's data, given its lives as of the newest data. True if they must be derived again."""
+    store, settings = run.store, run.settings.fleet(machine)
+    stored, marks = StoredReadings(store, machine), Marks(store, machine, _MARKING)
+    with store.transaction():
+        rejected = marks.rejected_rows()
+        marks.lift()
+        # Rows in quarantine are judged afresh, against the lives that they would make: an order may have come since.
+        unchecked = derive_history(store, machine, settings) if rejected[0] else history
+        rules = _rules(stored, settings, unchecked)
+        n_rows = _check_changed_units(stored, marks, unchecked.lives, rules)
+        marks.withhold()
+        changed = marks.rejected_rows() != rejected
+        history = derive_history(store, machine, settings) if changed else history
+        _check_fleet(stored, marks, history, settings, rules, n_rows)
+        marks.withhold()
+        blocked = check_batch(findings.untrained_files(stored, _MARKING), settings.quality.max_failed_share)
+        findings.record_verdict(store, machine, fleet_digest(store, machine, settings), blocked)
+        _report(run, machine, blocked)
+    return changed
+
+
+def _rules(stored: StoredReadings, settings: FleetSettings, history: History) -> Rules:
+    quality, running = settings.quality, settings.running_when
+    if not stored.signals:
+        return Rules(())
+    names = tuple(signal.name for signal in stored.signals if signal.numeric)
+    # Features lock onto fault frequencies and leap near failure, and their recordings have checks of their own.
+    channels = tuple(f"{channel}." for channel in waveform_channels(stored))
+    patterns = [pattern.casefold().replace("[", "[[]") for pattern in quality.trust]
+    trusted = [n for n in names if n.startswith(channels) or any(fnmatchcase(n.casefold(), p) for p in patterns)]
+    declared = {name.casefold() for name in settings.conditions}
+    switch = stored.signal(running.signal, "running_when") if running else None
+    calendar = isinstance(quality.max_gap, str)
+    return Rules(
+        names,
+        {stored.signal(name, "quality.ranges").name: (r.min, r.max) for name, r in quality.ranges.items()},
+        tuple(trusted),
+        tuple(signal.name for signal in stored.signals if signal.condition or signal.name.casefold() in declared),
+        (switch.name, running.above) if running and switch and switch.numeric else None,
+        history.in_seconds(quality.max_gap) if quality.max_gap else None,
+        history.in_age_unit(quality.max_gap, "quality.max_gap")
+        if quality.max_gap and (history.seconds_per_age or not calendar or not history.newest_data)
+        else None,
+    )
+
+
+def _check_changed_units(stored: StoredReadings, marks: Marks, lives: pd.DataFrame, rules: Rules) -> int:
+    """Check the units that have changed, and give the number of rows in all units.
+
+    Of a unit that only gained rows, the end is checked first. Only if that shows a fault is all of it read.
+    """
+    states = unit_states(stored, lives, rules)
+    changed = states[states["changed"]]
+    running = lives.loc[lives["outcome"] == "running", "unit_id"]
+    resume: dict[str, float] = {}
+    suspect = set(changed.loc[changed["resume_clock"].isna(), "unit_id"])
+    for group in unit_groups(stored, changed[changed["resume_clock"].notna()], lives):
+        verdict = _check_group(group, running, rules)
+        suspect.update(verdict.findings["unit_id"])
+        resume |= verdict.resume
+    whole = states["unit_id"].isin(suspect)
+    marks.clear(kept=states.loc[~whole, "unit_id"])
+    for group in unit_groups(stored, states[whole].assign(resume_clock=float("nan")), lives):
+        verdict = _check_group(group, running, rules)
+        marks.add(verdict.findings, verdict.quarantine, verdict.failures)
+        resume |= verdict.resume
+        del group  # Or two groups would be in memory at once.
+    marks.remember(states, resume)
+    return int(states["n_rows"].sum())
+
+
+def _check_group(group: UnitGroup, running: pd.Series, rules: Rules) -> Verdict:
+    unit_ids = group.units["unit_id"]
+    return check_units(Rows(unit_ids.to_numpy(), unit_ids.isin(running).to_numpy(), **group.keys), group.values, rules)
+
+
+def _check_fleet(
+    stored: StoredReadings, marks: Marks, history: History, settings: FleetSettings, rules: Rules, n_rows: int
+) -> None:
+    """The checks that compare units, on a sample for each component's lives."""
+    if not n_rows or not stored.signals:
+        return
+    limited = {limit.signal.casefold() for limit in settings.threshold}
+    marks.add_whole(check_kinds(text_columns(stored)))
+    found = []
+    for places, values in read_sample(stored, history, settings.running_when, n_rows):
+        sample = Sample(places, values)
+        doubted = [name for name in values if name not in rules.trusted]
+        leaks = check_leakage(sample, [name for name in doubted if name.casefold() not in limited])
+        measured = [name for name in doubted if name in rules.signals and name not in set(leaks["signal"])]
+        unscaled = check_levels(sample, measured)
+        found += [leaks, unscaled, check_drift(sample.without(unscaled), measured), check_copies(sample)]
+    if found:
+        marks.add_whole(pd.concat(found).drop_duplicates(["check_name", "unit_id", "signal"]))
+
+
+def _report(run: Run, machine: str, blocked: str | None) -> None:
+    """Record every check's result, and tell of those whose findings have changed."""
+    store = run.store
+    found, told = findings.summarise_findings(store, machine), findings.latest_details(store, machine)
+    results = {name: (0, 0, None) for name in CHECKS} | {
+        check.Index: (check.n_findings, check.n_rows, check.detail) for check in found.itertuples()
+    }
+    n_refused, n_rows, story = findings.summarise_refusals(store, machine, _MARKING)
+    n_findings, n_doubted, detail = results["schema"]
+    results["schema"] = (n_findings + n_refused, n_doubted + n_rows, detail or story)
+    results["batch"] = (int(blocked is not None), 0, blocked)
+    table = pd.DataFrame(results.values(), columns=["n_findings", "n_rows", "detail"])
+    table = table.assign(check_name=list(results), passed=table["n_findings"] == 0, expectation=list(CHECKS.values()))
+    store.insert("quality_results", table, fleet=machine, run_id=run.run_id, checked_at=now())
+    for name in (name for name in CHECKS if name in found.index):
+        check = found.loc[name]
+        if told.get(name) != (results[name][2], results[name][1]):
+            more = f" The table quality_findings has {check.n_findings - 1:,} more." if check.n_findings > 1 else ""
+            run.warn(machine, f"{_EFFECTS[check.effect]} by the {name} check: {check.detail}{more}")
+    failed = [name for name in CHECKS if results[name][0]]
+    passed = f"{len(CHECKS) - len(failed)} of {len(CHECKS)} quality checks passed"
+    run.tell(machine, f"{passed}; see quality_results for {', '.join(failed)}." if failed else f"{passed}.")
