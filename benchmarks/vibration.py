@@ -8,22 +8,19 @@ import argparse
 import importlib.util
 import os
 import shutil
-import subprocess
 import sys
 import tarfile
 import tempfile
 import time
 import warnings
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
-import psutil
 import pywt
 from scipy import io, signal, stats
 
+from benchmarks.measuring import Measured, markdown, measure
 from benchmarks.public_data import DATA
 from warehouse.readers.base import SourceFile
 from warehouse.readers.waveform.number_grid import read_known_grid
@@ -95,28 +92,6 @@ def write_turbine(folder, count=50):
         io.savemat(folder / f"data-{day:%Y%m%d}T000000Z.mat", recording)
 
 
-@dataclass(frozen=True)
-class Measured:
-    """A command's seconds, its output, and the peak of the resident memory of all its processes together, in MB."""
-
-    seconds: float
-    output: str
-    megabytes: float
-
-
-def measure(command):
-    started, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
-            time.sleep(0.1)
-        output = process.stdout.read()
-    if process.returncode:
-        raise SystemExit(f"{command} failed:\n{output}")
-    return Measured(time.perf_counter() - started, output, peak / 2**20)
-
-
 def fresh_workspace(folder, vibration):
     workspace = folder.with_name("workspace")
     shutil.rmtree(workspace, ignore_errors=True)
@@ -156,11 +131,13 @@ def compare(root, count):
 
     sample = files[:: max(1, count // _SAMPLE)]
     baseline = time_loop(lambda path: [scipy_features(values) for values in read_with_pandas(path)], sample, count)
-    print(f"| {count:,} files | seconds | against the loop | peak MB |\n|---|---:|---:|---:|")
+    rows = []
 
     def show(name, seconds, megabytes=None, *, comparable=True):
         ratio, memory = f"{baseline / seconds:.1f}×" if comparable else "", f"{megabytes:,.0f}" if megabytes else ""
-        print(f"| {name} | {seconds:.1f} | {ratio} | {memory} |", flush=True)
+        rows.append(
+            {f"{count:,} files": name, "seconds": f"{seconds:.1f}", "against the loop": ratio, "peak MB": memory}
+        )
 
     show(f"pandas and SciPy loop, 25 features a channel (timed on {len(sample):,} files)", baseline)
     for name, measured in (
@@ -181,6 +158,7 @@ def compare(root, count):
         ("rulcore, every feature, fifty 6-second recordings at 97,656 Hz", load(root / "turbine", 50, orders)),
     ):
         show(name, result.seconds, result.megabytes, comparable=False)
+    markdown(rows)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 
 # Enough batches in flight to keep every worker busy, and few enough to bound memory.
 _IN_FLIGHT_PER_THREAD = 2
+_WORKER_CONFIG = {
+    # Dask has the allocator hand freed memory straight back, so that every array is paged in anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 class Cluster:
@@ -48,6 +54,7 @@ class Cluster:
     def _connect(self) -> "Client":
         from distributed import Client, LocalCluster
 
+        self._open.enter_context(dask.config.set(_WORKER_CONFIG))
         target = self.address or self._open.enter_context(
             LocalCluster(
                 n_workers=CPU_COUNT,

@@ -9,11 +9,21 @@ from warehouse.readers.base import Ignored, Part, Reader, SourceFile, Unreadable
 from warehouse.settings.reading import BoundSource
 
 # The first that recognises a file reads it, so particular layouts stand before general ones.
-WAVEFORM_READERS = tuple(
-    f"waveform.{name}"
-    for name in ("pronostia", "xjtu", "ims", "matlab", "wav", "tdms", "uff", "numpy_file", "parquet", "text")
+READERS = (
+    "waveform.pronostia",
+    "waveform.xjtu",
+    "waveform.ims",
+    "cmapss",
+    "waveform.matlab",
+    "waveform.wav",
+    "waveform.tdms",
+    "waveform.uff",
+    "waveform.numpy_file",
+    "waveform.parquet",
+    "waveform.text",
+    "table",
 )
-READERS = (*WAVEFORM_READERS, "cmapss", "table")
+WAVEFORM_READERS = tuple(name for name in READERS if name.startswith("waveform."))
 
 
 @cache

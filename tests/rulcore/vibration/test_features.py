@@ -20,7 +20,7 @@ def tone(hertz, amplitude=1.0):
 
 @pytest.mark.parametrize("length", [333, 2560, 2561, 20_000])
 def test_features_match_scipy_and_pywavelets(length):
-    rows = np.random.default_rng(length).standard_t(5, (3, length)) + [[0], [0.3], [-40]]
+    rows = np.random.default_rng(length).standard_t(5, (3, length)) + np.array([[0], [0.3], [-40]])
     found = analyse(rows, Recipe(RATE)).features
     for number, row in enumerate(rows):
         expected = scipy_features(row)

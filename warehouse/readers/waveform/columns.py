@@ -8,6 +8,8 @@ import numpy as np
 
 from rulcore.arrays import Floats
 from warehouse.readers.base import Unreadable
+from warehouse.readers.table.cells.measures import split_measure
+from warehouse.readers.table.vocabulary import role_of
 from warehouse.readers.waveform.recording import FEWEST_SAMPLES, Trace, whole_rate
 from warehouse.settings.reading import BoundSource
 
@@ -24,12 +26,7 @@ _COUNTER = re.compile(r"|#|n|i|idx|index|samples?([_ ]?(no|number|index))?|unnam
 _VIBRATION = re.compile(
     r"acc|vib|waveform|amplitude|horizontal|vertical|axial|radial|^(ch(annel)?[_ ]?\d+|a?[xyz])$", re.I
 )
-_TABLE = re.compile(
-    r"(?<![a-z])(unit|id|machine|asset|equipment|serial|engine|age|cycles?|hours?|hrs|days?|date|rul|rms|kurtosis)(?![a-z])",
-    re.IGNORECASE,
-)
 _SPECTRUM = re.compile(r"(freq(uency)?|f|hz)([_ ]*[\[(]?k?hz[\])]?)?", re.IGNORECASE)
-_UNIT_IN_NAME = re.compile(r"(?P<name>.*?)\s*[\[(](?P<unit>[^\])]*)[\])]")
 _SLOWEST_STEP = 0.002
 """Historians log up to a few hundred values a second. Faster than 500 Hz, it is a waveform."""
 _SPREADSHEET_DAYS = (20_000, 80_000)
@@ -39,9 +36,8 @@ def is_recording(traces: Sequence[Trace], source: BoundSource) -> bool:
     """Whether the first rows of a file of numbers are those of a recording."""
     if source.vibration.waveforms is not None:
         return source.vibration.waveforms
-    names = [trace.name or "" for trace in traces]
-    keys = {name.casefold() for name in (source.columns.unit, source.columns.age) if name}
-    if len(traces[0].values) < SAMPLED_ROWS or any(name.casefold() in keys or _TABLE.search(name) for name in names):
+    names = [split_measure(trace.name or "")[0] for trace in traces]
+    if len(traces[0].values) < SAMPLED_ROWS or any(_is_key(trace, source) for trace in traces):
         return False
     stated = source.vibration.sample_rate or traces[0].sample_rate
     if (clock := _find_clock(traces)) is not None:
@@ -109,6 +105,16 @@ def _is_counter(trace: Trace) -> bool:
     return len(trace.values) > 1 and trace.values[1] - trace.values[0] == 1 and (np.diff(trace.values) == 1).all()
 
 
+def _is_key(trace: Trace, source: BoundSource) -> bool:
+    """Whether a column holds a table's unit, tag or age. A channel may be called "motor" too, but it oscillates."""
+    name, values = trace.name or "", trace.values
+    if name.casefold() in {key.casefold() for key in (source.columns.unit, source.columns.age) if key}:
+        return True
+    if role_of(name) in (None, role_of("value")) or TIME_NAME.fullmatch(name) or _COUNTER.fullmatch(name):
+        return False
+    return bool((np.diff(values) >= 0).all() or (values == np.round(values)).all())
+
+
 def _split_unit(trace: Trace) -> Trace:
-    match = _UNIT_IN_NAME.fullmatch(trace.name or "")
-    return replace(trace, name=match["name"] or None, unit=trace.unit or match["unit"]) if match else trace
+    name, unit = split_measure(trace.name or "")
+    return replace(trace, name=name or None, unit=trace.unit or unit)

@@ -1,10 +1,10 @@
 """MATLAB files of any version, with the layouts of CWRU's bearings and MathWorks' wind turbine."""
 
+import io
 import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from math import prod
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,6 +13,7 @@ from rulcore.vibration.bearing import FaultOrders
 from warehouse.readers.base import Note, Part, SourceFile, Unreadable
 from warehouse.readers.names import number_in, stem
 from warehouse.readers.snapshot import Rig
+from warehouse.readers.waveform.matlab_elements import inflated
 from warehouse.readers.waveform.recording import (
     Recording,
     Trace,
@@ -39,6 +40,7 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
 
 
 def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
+    check_size(file.size // 16)
     head = file.read(516)
     with damage_as_unreadable("MATLAB"), file.open() as stream:
         variables = dict(flatten(_read_hdf5(stream) if _HDF5 in (head[:4], head[512:]) else _read_classic(stream)))
@@ -76,9 +78,9 @@ def _read_classic(stream: BinaryIO) -> Any:
     import scipy.io
 
     with warnings.catch_warnings():
-        warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)
-        check_size(sum(prod(shape) for _, shape, _ in scipy.io.whosmat(stream)))
-        stream.seek(0)
+        warnings.simplefilter("error", UserWarning)  # SciPy only warns where it doubts what it has read.
+        if scipy.io.matlab.matfile_version(stream)[0] == 1:
+            stream = io.BytesIO(inflated(stream.read()))
         return scipy.io.loadmat(stream, simplify_cells=True)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from rulcore.vibration.shaft import pulse_times
 from warehouse.readers.base import Ignored, Note, Part, SourceFile, Unreadable
 from warehouse.readers.names import number_in, read_name, stem, time_in, without_time
 from warehouse.readers.snapshot import Rig, Snapshot
+from warehouse.readers.table.cells.labels import matches
 from warehouse.settings.reading import BoundSource
 
 MAX_SAMPLES = 2**25
@@ -90,7 +90,7 @@ def whole_rate(rate: float, error: float = 1e-5) -> float:
 def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> Iterator[Part]:
     """A snapshot for each set of the recording's channels that share a length and a rate."""
     traces = _name(recording.traces, read_name(file.name, source).channel, source)
-    traces = [trace for trace in traces if not _is_ignored(str(trace.name), source)]
+    traces = [trace for trace in traces if not matches(str(trace.name), source.ignore)]
     check_size(sum(len(trace.values) for trace in traces))
     tachometers = [trace for trace in traces if is_tachometer(str(trace.name), source)]
     channels = [trace for trace in traces if not is_tachometer(str(trace.name), source)]
@@ -126,10 +126,6 @@ def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> It
 def is_tachometer(name: str, source: BoundSource) -> bool:
     chosen = source.vibration.tachometer
     return name.casefold() == chosen.casefold() if chosen else bool(_TACHOMETER.search(name))
-
-
-def _is_ignored(name: str, source: BoundSource) -> bool:
-    return any(fnmatchcase(name.casefold(), pattern.casefold().replace("[", "[[]")) for pattern in source.ignore)
 
 
 def _name(traces: Sequence[Trace], from_path: str | None, source: BoundSource) -> list[Trace]:

@@ -1,6 +1,5 @@
 """A recording as delimited text: a column for each channel, perhaps under names, and perhaps beside times."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,6 +12,8 @@ import numpy as np
 
 from rulcore.arrays import Floats
 from warehouse.readers.base import Part, SourceFile, Unreadable
+from warehouse.readers.table.cells.measures import is_measure
+from warehouse.readers.table.formats.text import Text
 from warehouse.readers.waveform.columns import SAMPLED_ROWS, channels_of, is_recording
 from warehouse.readers.waveform.number_grid import Grid, read_grid
 from warehouse.readers.waveform.parquet import arrow_traces, start_of
@@ -32,7 +33,6 @@ _RATE = re.compile(
     r"(?![\d.]|[, ]\d{3}\b)",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"[\[(]?(m?g|s|sec|ms|m?v|volts?|rpm|(m|mm|in)/s(ec)?(\^?2|²)?|[uµ]m|-|)[\])]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
         return False
     if source.vibration.waveforms:
         return True
-    head = _as_utf8(file.read(_HEAD_BYTES), source)
     with suppress(ValueError):
+        head = _as_utf8(replace(file, content=file.read(_HEAD_BYTES)), source)
         layout = _find_layout(head, source)
         rows = head[layout.offset :].splitlines()[:-1][: 4 * SAMPLED_ROWS]
         if _DATED.match(head, layout.offset):
@@ -73,7 +73,7 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
 def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     if file.size > MAX_BYTES:
         raise Unreadable(f"A recording as text may have {MAX_BYTES >> 20} MB. Split it into shorter recordings.")
-    text = _as_utf8(file.read(), source)
+    text = _as_utf8(file, source)
     layout = _find_layout(text, source)
     body = text[layout.offset :]
     if _DATED.match(body):
@@ -83,12 +83,8 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     yield from snapshots(file, source, replace(recording, traces=channels_of(recording.traces, source)))
 
 
-def _as_utf8(raw: bytes, source: BoundSource) -> bytes:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace").encode()
-    if source.encoding:
-        raw = raw.decode(source.encoding, "replace").encode()
-    return raw.removeprefix(codecs.BOM_UTF8)
+def _as_utf8(file: SourceFile, source: BoundSource) -> bytes:
+    return b"".join(block.data for block in Text(file, source.encoding).blocks())
 
 
 def _find_layout(text: bytes, source: BoundSource) -> _Layout:
@@ -101,19 +97,12 @@ def _find_layout(text: bytes, source: BoundSource) -> _Layout:
     first = starts[0]
     first += bool(_COLUMN_NUMBERS.fullmatch(lines[first]))
     offset = sum(map(len, lines[:first]))
-    above = [_decode(line).strip("#\r\n") for line in lines[:first] if line.strip()]
+    above = [line.decode(errors="replace").strip("#\r\n") for line in lines[:first] if line.strip()]
     grid = Grid.of(text[offset : offset + _HEAD_BYTES], source.separator, source.decimal)
     if grid.width > MAX_CHANNELS + 2:
         raise Unreadable(f"It has {grid.width:,} columns. Save a column for each channel, and a row for each sample.")
     names, units = _header([line for line in above if not _RATE.search(line)], grid)
     return _Layout(offset, first + 1, grid, names, units, _stated_rate(above))
-
-
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
 
 
 def _header(lines: list[str], grid: Grid) -> tuple[list[str | None], list[str | None]]:
@@ -127,7 +116,7 @@ def _header(lines: list[str], grid: Grid) -> tuple[list[str | None], list[str | 
             fits = grid.width <= len(cells) <= grid.width + 1 and not re.search(r"[:=]\s*\S", line)
             rows = [*rows, [cell.strip() for cell in cells[: grid.width]]] if fits else []
     unknown: list[str | None] = [None] * grid.width
-    if len(rows) == 2 and all(_UNIT.fullmatch(cell) for cell in rows[1]):
+    if len(rows) == 2 and all(not cell or is_measure(cell.strip("[]()")) for cell in rows[1]):
         return list(rows[0]), [cell.strip("[]()") or None for cell in rows[1]]
     if rows and all(cell.isdigit() or not cell for cell in rows[-1]):
         return [None if cell else "" for cell in rows[-1]], unknown

@@ -208,3 +208,15 @@ def test_pronostia_reads_alike_with_either_separator_and_any_clock(data, snapsho
         assert np.array_equal(one.samples, expected)
     with pytest.raises(Unreadable, match="cut short"):
         snapshots("Test_set/Bearing2_7/acc_00002.csv", content[: content.index(b"\n", 9000) - 1])
+
+
+def test_no_wrong_byte_in_a_matlab_files_structure_kills_the_process(snapshots):
+    content = saved(scipy.io.savemat, {"a": {"fs": RATE, "name": "de", "x": SAMPLES[0, :8]}})
+    refused = 0
+    for place in range(128, len(content)):
+        for byte in (8, 14, 255):
+            try:
+                snapshots("fan/1.mat", content[:place] + bytes([byte]) + content[place + 1 :])
+            except Unreadable:
+                refused += 1
+    assert refused > 400
