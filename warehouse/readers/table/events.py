@@ -55,6 +55,8 @@ class EventsTable:
         if self._read_as:
             readings = ", ".join(f"{quoted(word)} as {event}" for word, event in list(self._read_as.items())[:12])
             yield Note(f"Read {readings}. The codes setting can change that.")
+        if self._is_told_by_mode():
+            yield Note(f"No column gives the event, so a row with a {quoted(self.columns.name('mode'))} is a failure.")
         if self.unknown_codes:
             yield Note(
                 f"Unknown codes: {quoted_list(sorted(self.unknown_codes), 30)}. Map them with codes in rul.toml."
@@ -63,6 +65,10 @@ class EventsTable:
             lines = ", ".join(map(str, self._bad_ends[:10]))
             yield Note(f"The end is unreadable or before the start on line {lines}. Those events have no downtime.")
         yield from self._moments.notes()
+
+    def _is_told_by_mode(self) -> bool:
+        roles = self.columns.roles.keys() & {"event", "failed", "censored", "mode"}
+        return roles == {"mode"} and not self._source.event and not implied_event(self.columns)
 
     def _read(self, batch: Batch) -> Iterator[Part]:
         keys = [column for role, column in self.columns.roles.items() if role in ("unit", "time", "age")]

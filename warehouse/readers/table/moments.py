@@ -132,5 +132,7 @@ class MomentReader:
         return f"The row has nothing under {names or 'a date'}, so it has no place in time. Fill it in."
 
     def notes(self) -> Iterator[Note]:
+        if decimal := next((unit for whole, unit in self._spellings.items() if unit == f"{whole}.0"), None):
+            yield Note(f"Ids are kept as typed, so {quoted(decimal)} here and {quoted(decimal[:-2])} elsewhere differ.")
         for one, other in list(self._namesakes.items())[:3]:
             yield Note(f"{quoted(one)} and {quoted(other)} were read as two units. If they are one, spell them alike.")

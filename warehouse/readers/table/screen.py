@@ -59,7 +59,7 @@ class Screen:
         for row, raw in zip(rows, zip(*columns, strict=True), strict=True):
             line, cells = int(self._batch.lines[row]), [tidy(cell or "") for cell in raw]
             filled = [cell for cell in cells if cell]
-            if not filled or self._is_header(cells, line) or filled[0].startswith(("```", "# ")):
+            if not filled or self._is_header(cells, line) or filled[0].startswith(("```", "# ", "//")):
                 continue
             if is_total(filled[0]):
                 yield Note(f"line {line} holds totals, and was left out.")

@@ -121,6 +121,7 @@ class NumberColumn:
             rows = np.flatnonzero(pc.and_not(cells.is_valid(), plain).to_numpy(zero_copy_only=False))
             odd = Labels.of(cells.take(rows))
             self._adopt_measure(odd, bare=len(digits) - digits.null_count)
+            self._mark = self._mark or _proven_mark(odd.texts)
             first_lines = lines[rows[np.unique(odd.codes, return_index=True)[1]]]
             values[rows] = np.array(list(map(self._value, odd.texts, first_lines)), float)[odd.codes]
         return values
@@ -149,6 +150,13 @@ class NumberColumn:
                 'Set decimal = "," or decimal = "." in rul.toml, whichever marks the fraction.'
             )
         return number.point if self._mark == "." else number.comma
+
+
+def _proven_mark(texts: list[str]) -> str | None:
+    """The decimal mark, if many of these cells can be read only with it, and none only with the other."""
+    numbers = [number for number in map(spelled, texts) if number and number.point != number.comma]
+    proofs = ["," if number.point is None else "." for number in numbers if None in (number.point, number.comma)]
+    return proofs[0] if len(set(proofs)) == 1 and 2 * len(proofs) >= len(numbers) else None
 
 
 def nullable(values: Floats) -> pa.Array:

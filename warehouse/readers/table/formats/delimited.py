@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 
 from warehouse.readers.base import SourceFile
 from warehouse.readers.table.formats.header import ROWS_BELOW, Header, Row, find_header, rows_to_search
-from warehouse.readers.table.formats.records import parse_block, split_rows
+from warehouse.readers.table.formats.records import is_whole_row, parse_block, split_rows
 from warehouse.readers.table.formats.text import Block, Text
 from warehouse.readers.table.sheet import Batch, NoTable, Sheet
 from warehouse.settings.reading import Reading
@@ -30,11 +31,9 @@ def sheets(file: SourceFile, settings: Reading) -> Iterator[Sheet]:
     width = _width(rows, header)
     names = (*header.names, *[""] * width)[:width]
 
-    def is_whole_row(line: bytes) -> bool:
-        return line.count(b'"') % 2 == 0 and line.count(separator.encode()) >= width - 1
-
     def batches(numeric: Collection[int], skip: int) -> Iterator[Batch]:
-        for block in islice([start] if text.is_one_block else text.blocks(is_whole_row), skip, None):
+        blocks = [start] if text.is_one_block else text.blocks(partial(is_whole_row, separator=separator, width=width))
+        for block in islice(blocks, skip, None):
             yield parse_block(block.after(header.last_line), separator, width, numeric)
 
     form = f"{text.encoding} text, separated by {_SEPARATORS.get(separator, separator)}, names on line {header.line}"

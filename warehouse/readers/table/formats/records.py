@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -45,6 +46,11 @@ def _quoted_row(line: str, lines: Sequence[str], place: int, separator: str) -> 
     return [cell.strip().strip('"') for cell in line.split(separator)], 1
 
 
+def is_whole_row(line: bytes, separator: str, width: int) -> bool:
+    """Whether a line is surely a row by itself, and no part of a quoted cell that runs over several."""
+    return line.count(b'"') % 2 == 0 and line.count(separator.encode()) >= width - 1
+
+
 def parse_block(block: Block, separator: str, width: int, numeric: Collection[int] = ()) -> Batch:
     """The rows of a block. The `numeric` columns come as floats if all their cells are plain numbers."""
     batch = _parse(block, separator, width, numeric)
@@ -58,15 +64,10 @@ def _parse(block: Block, separator: str, width: int, numeric: Collection[int]) -
     batch = batch or _with_arrow(block, separator, width, ())
     if batch:
         return batch
-    # One odd line should not put a large block through Python. With quotes about, a line may not be a row.
-    middle = block.data.find(b"\n", len(block.data) // 2, len(block.data) - 1) + 1
-    if len(block.data) < _SMALL_BLOCK_BYTES or not middle or block.data.count(b'"', 0, middle) % 2:
+    # One odd line should not put a large block through Python.
+    halves = block.halves(partial(is_whole_row, separator=separator, width=width))
+    if len(block.data) < _SMALL_BLOCK_BYTES or not halves[0].data:
         return _with_python(block, separator, width)
-    line_ends = block.data.count(b"\n", 0, middle)
-    halves = (
-        Block(block.data[:middle], block.first_line, line_ends),
-        Block(block.data[middle:], block.first_line + line_ends, block.line_ends - line_ends),
-    )
     one, other = (_parse(half, separator, width, ()) for half in halves)
     widths = [np.full(len(half), width) if half.widths is None else half.widths for half in (one, other)]
     columns = [pa.concat_arrays(pair) for pair in zip(one.columns, other.columns, strict=True)]

@@ -36,6 +36,14 @@ class Block:
         rest = self.data.split(b"\n", skipped)[-1] if skipped <= self.line_ends else b""
         return type(self)(rest, self.first_line + skipped, max(self.line_ends - skipped, 0))
 
+    def halves(self, is_whole_row: Callable[[bytes], bool]) -> tuple[Self, Self]:
+        middle = _end_of_block(self.data[: len(self.data) // 2], is_whole_row)
+        line_ends = self.data.count(b"\n", 0, middle)
+        return (
+            type(self)(self.data[:middle], self.first_line, line_ends),
+            type(self)(self.data[middle:], self.first_line + line_ends, self.line_ends - line_ends),
+        )
+
 
 class Text:
     """The text of one file. `notes` gathers what the user should know about its encoding."""

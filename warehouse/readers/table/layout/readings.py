@@ -121,6 +121,11 @@ def _is_meter(columns: Columns) -> bool:
     return min((steps > 0).sum(), (steps < 0).sum()) <= _MOST_STEPS_BACK * np.count_nonzero(steps)
 
 
+def _is_reading(columns: Columns, column: int) -> bool:
+    """Whether a column with a name such as "motor" holds numbers."""
+    return key(columns.sheet.names[column]) in usual.MACHINES and columns.sheet.share(column, is_number) > 0.5
+
+
 def _leave_out_by_name(columns: Columns) -> None:
     others = {*columns.usual(usual.UNIT), *columns.usual(usual.TIME)}
     for column in columns.free:
@@ -133,7 +138,7 @@ def _leave_out_by_name(columns: Columns) -> None:
             columns.left_out[column] = "the number of the row"
         elif usual.REMARKS.fullmatch(key(name)):
             columns.left_out[column] = "free text"
-        elif (column in others and key(name) not in usual.MACHINES) or words(name)[1:][-1:] == ("id",):
+        elif (column in others and not _is_reading(columns, column)) or words(name)[1:][-1:] == ("id",):
             columns.left_out[column] = "another id or time"
         elif "value" in columns.roles:
             columns.left_out[column] = "beside the tag and value of a long table"

@@ -1,0 +1,193 @@
+"""Which column holds what, in wide and long tables."""
+
+import pytest
+
+from tests.table_files import read
+from warehouse.readers.base import Unreadable
+
+
+def test_ids_are_kept_as_typed():
+    ids = ["007", "7", "7.0", "1e3", "NA", "=1+1", "<img src=x>", "a'; DROP TABLE lives;--"]
+    table = read("unit,age,x\n" + "".join(f"{unit},1,2\n" for unit in ids))
+    assert table["unit_id"] == ids
+
+
+def test_ids_that_differ_only_in_case_are_pointed_out():
+    assert '"P-1" and "p-1" were read as two units' in read("unit,age,x\nP-1,1,2\np-1,2,2\n").notes
+
+
+def test_rows_with_no_unit_or_a_mangled_one_are_quarantined():
+    assert read("unit,age,x\na,1,2\n,2,2\n3.20117E+11,1,2\n").faults == [(3, "unit"), (4, "unit")]
+
+
+@pytest.mark.parametrize("label", ["RUL", "remaining_cycles", "failure", "Time to Failure (h)", "label1", "cyclesLeft"])
+def test_a_label_is_never_a_signal(label):
+    table = read(f"unit,age,{label},remaining_thickness,fault_current\na,1,9,5,1\na,2,8,5,1\n")
+    assert table.signals == {"remaining_thickness", "fault_current"}
+    assert label in table.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "age_unit"),
+    [
+        ("Machine ID,Operating Hours", "hours"),
+        ("engine_no,time_in_cycles", "cycles"),
+        ("Asset #,age (days)", "days"),
+        ("Serial Number,Odometer [km]", "km"),
+        ("id,t", None),
+        ("specimen,megacycles", "megacycles"),
+    ],
+)
+def test_usual_names(header, age_unit):
+    table = read(f"{header},x\n4,1,0.5\n4,2,0.6\n")
+    assert (table["unit_id"], table["meter"], table.signals, table.age_unit) == (["4", "4"], [1, 2], {"x"}, age_unit)
+
+
+def test_named_columns_fall_back_to_usual_names_but_a_slip_is_refused():
+    settings = {"columns": {"unit": "Gerät", "age": "Laufzeit"}, "ignore": ["raw_*"]}
+    assert read("GERÄT,laufzeit [h],unit,x,raw_x\na,1,z,2,3\n", **settings).content == [
+        {"unit_id": "a", "meter": 1, "x": 2}
+    ]
+    assert read("unit,hours,x\na,1,2\n", **settings)["unit_id"] == ["a"]
+    with pytest.raises(Unreadable, match='Did you mean "Laufzeiten"'):
+        read("unit,date,Laufzeiten,x\na,2024-01-01,1,2\n", **settings)
+    with pytest.raises(Unreadable, match='no column "Gerät"'):
+        read("hours,x\n1,2\n", **settings)
+
+
+@pytest.mark.parametrize("values", [[8, 3, 7, 2, 9, 4, 8, 1, 6, 5], [18] * 10], ids=["hours a day", "years of age"])
+def test_a_column_that_does_not_count_up_is_not_the_age(values):
+    table = read("unit,date,age\n" + "".join(f"a,2024-03-{day:02},{value}\n" for day, value in enumerate(values, 1)))
+    assert (table["meter"], table["age"]) == ([None] * 10, values)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "unit"),
+    [
+        ("pump3.csv", {}, "pump3"),
+        ("pump3_2024-03-14.csv", {}, "pump3"),
+        ("rig_2024-03-14.csv", {"role": "run_to_failure"}, "rig_2024-03-14"),
+        ("P-7/data.csv", {}, "P-7"),
+        ("P-7/2024-03-14.csv", {}, "P-7"),
+        ("north/P-7_march.csv", {"names": "{unit}_*"}, "P-7"),
+        ("export.csv", {"unit": "P-7"}, "P-7"),
+    ],
+)
+def test_a_file_with_no_unit_column_is_one_unit(name, settings, unit):
+    assert read("time,x\n2024-03-14,1\n", name, **settings)["unit_id"] == [unit]
+
+
+def test_a_file_for_each_signal():
+    assert read("time,value\n2024-03-14,1\n", "P7/temp.csv", names="{unit}/{signal}")["temp"] == [1]
+
+
+def test_several_units_are_not_poured_into_one():
+    with pytest.raises(Unreadable, match='unit = "Gerät"'):
+        read("Gerät,cycle,x\na,1,5\na,2,6\nb,1,7\nb,2,8\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,hours,event\na,0,install\na,90,failure\n",
+        "equipment,date,order type,cost\na,2024-01-01,PM01,500\n",
+        "unit,date,status,cost\na,2024-01-01,Failed,500\n",
+        "unit,hours,failed\na,90,1\nb,70,0\n",
+        "kilocycles,mode\n275,Wearout\n300,Suspended\n",
+        "unit,date,code\na,2024-01-01,X1\n",
+    ],
+)
+def test_events_are_never_loaded_as_readings(text):
+    with pytest.raises(Unreadable, match="under events"):
+        read(text)
+
+
+def test_readings_with_an_occasional_event_are_readings():
+    assert read("unit,age,x,event\na,1,5,\na,2,6,\na,3,7,failure\n").signals == {"x"}
+
+
+def test_rows_with_a_cell_too_few_or_too_many_are_quarantined():
+    table = read("unit,age,x,y,comment\na,1,5,6,ok\na,2,6\na,3,5,6\na,4,5,5,6,ok\na,5,5,6,\na,6,5,6,\n")
+    assert (table["meter"], table.faults) == ([1, 3, 5, 6], [(3, "cells"), (5, "cells")])
+    assert table.rejected[1]["content"] == "a,4,5,5,6,ok"
+
+
+WHOLE = "unit,age,x,y\n" + "".join(f"a,{age},1.5,{70 + age / 10:.2f}\n" for age in range(1, 10))
+
+
+@pytest.mark.parametrize("last", ["a", "a,10", "a,10,1.", "a,10,1.5,7", "a,10,1.5,71.0"])
+def test_a_last_line_that_is_still_being_written(last):
+    assert read(WHOLE + last).faults == [(11, "cut_short")]
+    with pytest.raises(Unreadable, match="line 11: the file is cut short"):
+        read(WHOLE + last, role="run_to_failure")
+
+
+@pytest.mark.parametrize(("last", "rows"), [("a,10,1.5,71.00", 10), ("End of report", 9)])
+def test_a_whole_last_line_needs_no_line_end(last, rows):
+    assert len(read(WHOLE + last, role="run_to_failure").rows) == rows
+
+
+LONG = """
+    TagName,Timestamp,Value,Quality,Unit
+    P1.temp,2024-03-14 10:00,70.5,Good,°C
+    P2.Temp,2024-03-14 10:00,71.5,Bad - Sensor Failure,°C
+    P1.vib.x,2024-03-14 10:00,I/O Timeout,Good,mm/s
+    P1.vib.x,2024-03-14 11:00,2.5,192,mm/s
+    P1.state,2024-03-14 11:00,Running,,
+    P1.RUL,2024-03-14 11:00,40,Good,
+    ambient,2024-03-14 11:00,12,Good,°C
+    P2.temp,2024-03-14 11:00,72.5,Good,°C
+"""
+
+
+def test_a_long_table():
+    table = read(LONG, tags="{unit}.{signal}")
+    values = [(row["unit_id"], *((name, row[name]) for name in table.signals & set(row))) for row in table.rows]
+    assert values == [
+        ("P1", ("temp", 70.5)),
+        ("P2", ("temp", None)),
+        ("P1", ("vib.x", None)),
+        ("P1", ("vib.x", 2.5)),
+        ("P1", ("state", "Running")),
+        ("P2", ("temp", 72.5)),
+    ]
+    assert table.faults == [(7, "ignored"), (8, "tag")]
+    assert (table.missing, table.measures) == (2, {"temp": "°C", "vib.x": "mm/s"})
+
+
+def test_a_map_of_tags():
+    table = read(LONG, tags={"AMBIENT": {"unit": "P1", "signal": "air"}}, ignore=["P*"])
+    assert (table["unit_id"], table["air"]) == (["P1"], [12])
+    assert {check for _, check in table.faults} == {"ignored"}
+
+
+def test_tags_that_name_units_ask_for_a_pattern():
+    with pytest.raises(Unreadable, match=r"tags = '\*\.{unit}\.{signal}'"):
+        read("tag,time,value\nSite.P1.temp,2024-03-14,1\nSite.P2.temp,2024-03-14,2\n")
+
+
+def test_a_long_table_with_a_unit_column():
+    table = read("unit,hours,sensor,reading\nA,1,temp,70\nB,1,oil,3\n")
+    assert (table["unit_id"], table["temp"], table["oil"]) == (["A", "B"], [70, None], [None, 3])
+
+
+def test_quality_codes_that_differ_between_systems_are_asked_about():
+    text = "unit,hours,tag,value,quality\na,1,x,5,0\na,2,x,6,1\n"
+    with pytest.raises(Unreadable, match="good_quality"):
+        read(text)
+    assert read(text, good_quality=0)["x"] == [5, None]
+
+
+def test_a_wide_table_whose_names_are_tags_with_quality_codes():
+    text = "time,P1.temp,P1.temp quality,P2.temp\n2024-03-14,70,Bad,80\n2024-03-15,71,Good,81\n"
+    table = read(text, tags="{unit}.{signal}")
+    assert list(zip(table["unit_id"], table["temp"], strict=True)) == [("P1", None), ("P2", 80), ("P1", 71), ("P2", 81)]
+
+
+def test_a_register():
+    text = 'Serial,model,limit (mm),site code,price\n007,A,"2,5",01,"€1.200,00"\n7,a,TBD,02,\n7,B,3,02,\n8,A,4,03,\n'
+    table = read(text, role="assets")
+    cells = {(row["unit_id"], row["attribute"]): row.get("number") or row.get("label") for row in table.rows}
+    assert [cells["007", name] for name in ("model", "limit (mm)", "site code", "price")] == ["A", 2.5, "01", 1200]
+    assert (cells["7", "model"], cells["7", "limit (mm)"]) == ("A", None)
+    assert table.faults == [(4, "duplicate")]
