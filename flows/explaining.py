@@ -3,14 +3,13 @@
 import shutil
 import sys
 import textwrap
-from typing import Any
 
 import pandas as pd
 
 from flows.display import print_table, readable
 from rulcore.decisions.precedents import similar_lives
 from rulcore.errors import SettingError, suggest
-from rulcore.words import chance, count, number
+from warehouse.dossiers import Fact, load_dossiers
 from warehouse.fleets import lives_with_age, load_fleet
 from warehouse.lives.stored import stored_history
 from warehouse.store import Store
@@ -48,78 +47,29 @@ def find_unit(store: Store, wanted: str, fleet: str | None) -> list[tuple[str, s
 
 
 def print_explanation(store: Store, fleet: str, unit_id: str) -> None:
-    query = """SELECT r.*, f.simulated, w.action, w.reason AS advice, w.due_at, w.order_in, w.order_at, w.inspect_in,
-            w.inspect_at, w.due_in, w.expected_saving, w.default_costs, w.change, h.changed, h.text AS health
-        FROM fleet_rul r JOIN fleets f USING (fleet)
-            LEFT JOIN worklist w USING (fleet, unit_id) LEFT JOIN health h USING (fleet, unit_id)
-        WHERE fleet = ? AND unit_id = ?"""
-    unit = store.arrow(query, fleet, unit_id).to_pylist()[0]
-    print(f"{readable(unit_id)}, of the {'simulated ' * bool(unit['simulated'])}fleet {readable(fleet)}")
-    for label, text in (_estimate(store, unit) | _advice(unit)).items():
-        if text:
-            _print_wrapped(f"  {label}".ljust(_LABEL_WIDTH), text)
-    _print_reasons(store, unit)
+    [dossier] = load_dossiers(store, fleet, [unit_id])
+    row = dossier.row
+    print(f"{readable(unit_id)}, of the {'simulated ' * bool(row['simulated'])}fleet {readable(fleet)}")
+    action = [Fact("Action", row["action"], row["advice"])] if row["action"] else []
+    for label, value, detail in (*action, *dossier.figures(), *dossier.background()):
+        _print_wrapped(f"  {label}".ljust(_LABEL_WIDTH), f"{value} ({detail.removesuffix('.')})" if detail else value)
+    _print_reasons(dossier.reasons, row["age_unit"])
     sys.stdout.flush()
-    _print_precedents(store, unit)
+    _print_precedents(store, fleet, unit_id)
 
 
-def _estimate(store: Store, unit: dict[str, Any]) -> dict[str, str | None]:
-    age_unit, known = unit["age_unit"], unit["rul"] is not None
-    modes = store.rows(
-        "SELECT failure_mode, probability FROM failure_modes WHERE fleet = ? AND unit_id = ? ORDER BY 2 DESC, 1",
-        unit["fleet"],
-        unit["unit_id"],
-    )
-    life = f"{number(unit['rul'])} {age_unit}" if known else "no estimate"
-    if unit["rul_high"] is not None:
-        life += f"; 90% interval {number(unit['rul_low'])} to {number(unit['rul_high'])}"
-    elif known:
-        life = f"at least {life}" + (f"; 95% sure of {number(unit['rul_low'])}" if unit["rul_low"] is not None else "")
-    return {
-        "Age": f"{number(unit['age'])} {age_unit}{_when(unit['age_at'], ', at {} UTC')}",
-        "Remaining life": life,
-        "Risk": f"{chance(unit['p_fail'])} within {number(unit['horizon'])} {age_unit}" if known else None,
-        "Failure modes": ", ".join(f"{mode} {chance(share)}" for mode, share in modes),
-        "Status": ". ".join(filter(None, [unit["status"], unit["reason"]])),
-        "Health": unit["changed"] and unit["health"],
-        "Model": unit["model_id"] and f"{unit['model_id']}, with {count(unit['n_failures'], 'failure')} behind it",
-    }
-
-
-def _advice(unit: dict[str, Any]) -> dict[str, str | None]:
-    def moment(name: str) -> str | None:
-        ahead = unit[f"{name}_in"]
-        if ahead is None or ahead <= 0:
-            return None if ahead is None else "now"
-        return f"in {number(ahead)} {unit['age_unit']}{_when(unit[f'{name}_at'], ', at {} UTC')}"
-
-    money = " planned jobs (no cost is set)" if unit["default_costs"] else ""
-    return {
-        "Action": unit["action"] and f"{unit['action']}. {unit['advice']}",
-        "Since last run": unit["change"],
-        "Replace": moment("due"),
-        "Order parts": moment("order") if unit["order_in"] != unit["due_in"] else None,
-        "Inspect": moment("inspect"),
-        "Saving": unit["expected_saving"] and f"{number(unit['expected_saving'])}{money}, against running to failure",
-    }
-
-
-def _print_reasons(store: Store, unit: dict[str, Any]) -> None:
-    query = "SELECT text, effect FROM explanations WHERE fleet = ? AND unit_id = ? ORDER BY rank"
-    reasons = store.rows(query, unit["fleet"], unit["unit_id"])
-    effects = ["" if effect is None else f"{'+' * (effect > 0)}{number(effect)}  " for _, effect in reasons]
-    width = max(map(len, effects), default=0)
+def _print_reasons(reasons: list[tuple[str, str]], age_unit: str) -> None:
+    width = max((len(effect) for effect, _ in reasons), default=0)
     if reasons:
-        print(f"\nWhy, with the effect on remaining life in {readable(unit['age_unit'])}" if width else "\nWhy")
-    for (text, _), effect in zip(reasons, effects, strict=True):
-        _print_wrapped("  " + (effect.rjust(width) or "- "), text)
+        print(f"\nWhy, with the effect on remaining life in {readable(age_unit)}" if width else "\nWhy")
+    for effect, text in reasons:
+        _print_wrapped(f"  {effect.rjust(width)}  " if width else "  - ", text)
 
 
-def _print_precedents(store: Store, unit: dict[str, Any]) -> None:
-    name = unit["fleet"]
+def _print_precedents(store: Store, name: str, unit_id: str) -> None:
     history = stored_history(store, name)
     lives = lives_with_age(history, name)
-    own = lives.index[(lives["unit_id"] == unit["unit_id"]) & (lives["outcome"] == "running")]
+    own = lives.index[(lives["unit_id"] == unit_id) & (lives["outcome"] == "running")]
     ended = lives[(lives["outcome"] != "running") & (lives["n_readings"] > 0)]
     table = pd.DataFrame()
     if len(ended) and len(own):
@@ -129,15 +79,11 @@ def _print_precedents(store: Store, unit: dict[str, Any]) -> None:
     if table.empty:
         print("\nNo past life has readings to compare with its own.")
         return
-    print(f"\nThe most similar past lives, in {readable(unit['age_unit'])}. Distance is in standard deviations.")
+    print(f"\nThe most similar past lives, in {readable(history.age_unit)}. Distance is in standard deviations.")
     print_table(
         ["unit", "life", "matched at age", "then lasted", "outcome", "mode", "distance"],
         table.round({"distance": 2}).to_numpy().tolist(),
     )
-
-
-def _when(moment: Any, template: str) -> str:
-    return template.format(f"{moment:%Y-%m-%d %H:%M}") if moment else ""
 
 
 def _print_wrapped(lead: str, text: str) -> None:

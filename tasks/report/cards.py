@@ -1,0 +1,51 @@
+"""The pieces that a page of the report is made of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rulcore.plots import Plot
+
+_MOST_ROWS = 200
+
+Format = Callable[[Any], str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text. `links` holds the fleet and unit that each row's first cell leads to, if it leads anywhere."""
+
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    left_out: int
+    links: list[tuple[str, str]] | None = None
+
+
+@dataclass(frozen=True)
+class Card:
+    """A titled plot, table or remark. A `wide` one takes the page's whole width."""
+
+    title: str
+    note: str = ""
+    plot: Plot | None = None
+    grid: Grid | None = None
+    wide: bool = False
+
+
+def grid(frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]], linked: bool = False) -> Grid | None:
+    """The first rows of a frame, given each heading's column and format. Columns that hold nothing are left out."""
+    if frame.empty:
+        return None
+    rows = frame[:_MOST_ROWS]
+    shown = {heading: (rows[name], form) for heading, (name, form) in columns.items() if rows[name].notna().any()}
+    cells = (["" if pd.isna(value) else form(value) for value in column] for column, form in shown.values())
+    return Grid(
+        headings=list(shown),
+        numeric=[column.dtype.kind in "iuf" for column, _ in shown.values()],
+        rows=[list(row) for row in zip(*cells, strict=True)],
+        left_out=len(frame) - len(rows),
+        links=list(zip(rows["fleet"], rows["unit_id"], strict=True)) if linked else None,
+    )

@@ -1,0 +1,139 @@
+"""Puts the report together as one file, with Plotly and all its data inside."""
+
+import base64
+import dataclasses
+import hashlib
+import json
+import os
+import re
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from importlib import resources
+from itertools import islice
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from rulcore.decisions.worklist import ACTIONS
+from rulcore.plots.plot import THEME
+from tasks.report.fleets import FleetPage
+from tasks.report.overview import summarise_fleet, worklist_row
+from tasks.report.units import unit_pages
+from warehouse.dossiers import clock, load_dossiers
+from warehouse.settings.loading import Settings, machine_of
+from warehouse.store import Store, now
+
+UNITS_IN_FULL = 300
+"""The pages of this many units at the top of each fleet's worklist have history, trends and spectra."""
+
+_BRIEF_REASONS = 5
+# Pages are compressed in batches: their layouts repeat, and a browser unpacks only the batch that it needs.
+_PAGES_A_BATCH = 50
+_SCRIPTS = ("dom.js", "worklist.js", "unit.js", "main.js")
+
+
+def write_document(store: Store, settings: Settings, also_in_full: Collection[str] = ()) -> Path:
+    """Write the workspace's `report/index.html` in one step, so that a reader never sees half of it."""
+    path = store.workspace.report / "index.html"
+    content = _render(store, settings, also_in_full).encode()
+    path.parent.mkdir(exist_ok=True)
+    # A run and `rul report` may be writing at once.
+    draft = path.with_name(f".{os.getpid()}.draft")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return path
+
+
+def _render(store: Store, settings: Settings, also_in_full: Collection[str]) -> str:
+    fleets, rows, batches = [], [], []
+    for (name,) in store.rows("SELECT fleet FROM fleets ORDER BY 1"):
+        if machine_of(name) not in settings.fleets:
+            continue
+        top = store.rows("SELECT unit_id FROM worklist WHERE fleet = ? ORDER BY rank LIMIT ?", name, UNITS_IN_FULL)
+        in_full = [*also_in_full, *(unit for (unit,) in top)]
+        dossiers = load_dossiers(store, name, in_full, _BRIEF_REASONS)
+        summary = summarise_fleet(store, name, settings, dossiers)
+        fleets.append((summary, FleetPage(store, name, summary.age_unit, summary.model_id).sections()))
+        for number, dossier in enumerate(dossiers):
+            batch, place = divmod(number, _PAGES_A_BATCH)
+            rows.append(worklist_row(dossier) | {"page": [len(batches) + batch, place]})
+        batches += _batches(unit_pages(store, name, settings.fleet(name), dossiers, in_full)) if dossiers else []
+    assets = resources.files(__package__) / "page"
+    scripts = [
+        "\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
+        (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    ]
+    return (
+        _environment()
+        .get_template("index.html")
+        .render(
+            title=store.workspace.root.name,
+            written_at=now(),
+            fleets=fleets,
+            actions={action: sum(summary.actions.get(action, 0) for summary, _ in fleets) for action in ACTIONS},
+            data={
+                "rows": _interleaved(rows),
+                "actions": ACTIONS,
+                "theme": THEME,
+                "ageUnits": {s.name: s.age_unit for s, _ in fleets},
+            },
+            batches=batches,
+            style=Markup((assets / "report.css").read_text("utf-8")),
+            scripts=[Markup(script) for script in scripts],
+            script_digests=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+        )
+    )
+
+
+def _interleaved(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """All fleets' rows by action. Their costs may not be comparable, so within an action the fleets take turns."""
+    turns: dict[tuple[str, str], int] = {}
+
+    def place(row: dict[str, Any]) -> tuple[int, int]:
+        turns[row["fleet"], row["action"]] = turn = turns.get((row["fleet"], row["action"]), 0) + 1
+        return ACTIONS.index(row["action"]), turn
+
+    return sorted(rows, key=place)
+
+
+def _batches(pages: Iterable[dict[str, Any]]) -> Iterator[str]:
+    remaining = iter(pages)
+    while batch := list(islice(remaining, _PAGES_A_BATCH)):
+        yield base64.b64encode(zlib.compress(_json(batch).encode(), level=1)).decode()
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, default=_plain, separators=(",", ":"), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        # Plotly's own form for an array of numbers. Single precision is finer than any screen.
+        return {"dtype": "f4", "bdata": base64.b64encode(value.astype("<f4").tobytes()).decode()}
+    if dataclasses.is_dataclass(value):
+        return vars(value)
+    raise TypeError(f"the report cannot hold a {type(value).__name__}")
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__, "page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies.update({"json.dumps_function": _json, "json.dumps_kwargs": {}})
+    environment.filters.update(
+        clock=clock,
+        segment=lambda text: quote(text, safe=""),
+        prose=lambda text: Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))),
+    )
+    return environment

@@ -1,0 +1,71 @@
+"""Each unit's estimates over its present life: those on record, and before them a replay with today's model."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from rulcore.estimates import summarise, with_limits
+from rulcore.fleet import Fleet, Points
+from warehouse.models import load_model
+from warehouse.store import Store
+
+_COLUMNS = ["age", "rul", "rul_low", "rul_high"]
+_STORED_POINTS = 120
+# A unit with this many estimates on record has a history of its own to show.
+_ENOUGH_ON_RECORD = 12
+_REPLAYED_POINTS = 20
+# Some models simulate for each estimate. The replay goes down the worklist until it has used this much CPU time.
+_REPLAY_SECONDS = 1.5
+_REPLAY_BATCH = 10
+
+
+def estimate_histories(
+    store: Store, name: str, fleet: Fleet, unit_ids: list[str]
+) -> dict[str, tuple[pd.DataFrame, float | None]]:
+    """For each unit with any estimate: its `age`, `rul`, `rul_low` and `rul_high`, and the last replayed age if any."""
+    recorded = dict(iter(_on_record(store, name, unit_ids).groupby("unit_id")))
+    wanted = {u: recorded[u]["age"].min() for u in unit_ids if u in recorded and len(recorded[u]) < _ENOUGH_ON_RECORD}
+    replayed = _replay(store, name, fleet, wanted)
+    return {
+        unit: (pd.concat([replayed[unit], rows]), replayed[unit]["age"].max()) if unit in replayed else (rows, None)
+        for unit, rows in recorded.items()
+    }
+
+
+def _on_record(store: Store, name: str, unit_ids: list[str]) -> pd.DataFrame:
+    """The last estimate in each of at most `_STORED_POINTS` stretches of each unit's present life."""
+    # A late work order renumbers lives, so dates say which estimates are of this life wherever there are dates.
+    return store.frame(
+        f"""SELECT unit_id, unnest(arg_max({{{", ".join(f"'{c}': s.{c}" for c in _COLUMNS)}}}, (s.age, s.scored_at)))
+        FROM rul_scores s JOIN fleet_rul r USING (fleet, unit_id)
+            JOIN (FROM lives WHERE outcome = 'running') l USING (fleet, unit_id)
+        WHERE fleet = ? AND unit_id IN (SELECT unnest(?::VARCHAR[])) AND s.rul IS NOT NULL AND r.rul IS NOT NULL
+            AND s.age <= r.age AND s.age_unit = r.age_unit AND coalesce(s.age_at >= l.started_at, s.life = l.life)
+        GROUP BY unit_id, ceil({_STORED_POINTS} * s.age / nullif(r.age, 0)) ORDER BY ALL""",
+        name,
+        unit_ids,
+    )
+
+
+def _replay(store: Store, name: str, fleet: Fleet, before: dict[str, float]) -> dict[str, pd.DataFrame]:
+    """Estimates at even ages before each unit's given one, for as many units as time allows."""
+    model_id = store.value(
+        "SELECT max(model_id) FROM fleet_rul JOIN private.stored_models USING (fleet, model_id) WHERE fleet = ?", name
+    )
+    lives = fleet.lives.reset_index().set_index("unit_id").reindex(list(before)).assign(until=list(before.values()))
+    lives = lives[lives["until"] > lives["entry_age"]]
+    if model_id is None or lives.empty:
+        return {}
+    predictor, tables = load_model(store, model_id).predictor, []
+    deadline = time.process_time() + _REPLAY_SECONDS
+    for first in range(0, len(lives), _REPLAY_BATCH):
+        batch = lives[first : first + _REPLAY_BATCH]
+        ages = np.linspace(batch["entry_age"], batch["until"], _REPLAYED_POINTS + 2, axis=1)[:, 1:-1]
+        points = Points(np.repeat(batch["life_id"].to_numpy(np.int64), _REPLAYED_POINTS), ages.ravel())
+        own = fleet.select(points.life_id)
+        tables.append(summarise(with_limits(predictor.predict(own, points), own, points), own, points, horizon=1.0))
+        if time.process_time() > deadline:
+            break
+    estimates = pd.concat([table[["unit_id", *_COLUMNS]] for table in tables]).dropna(subset="rul")
+    return dict(iter(estimates.groupby("unit_id")))

@@ -1,0 +1,76 @@
+// A unit's page, unpacked from its batch when it is asked for.
+
+const FIRST_REASONS = 6;
+
+async function unpack([batch, place]) {
+  const bytes = Uint8Array.from(atob(findAll("script.pages")[batch].textContent), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return (await new Response(stream).json())[place];
+}
+
+function plotCard(card, toDraw) {
+  const plot = element("div.plot");
+  plot.setAttribute("role", "img");
+  plot.setAttribute("aria-label", `Plot: ${card.title}`);
+  toDraw.push([plot, card.plot]);
+  return element("section.card", element("h3", card.title), card.note && element("p.note", card.note), plot);
+}
+
+function reasonsCard(reasons, ageUnit) {
+  const weighed = reasons.some(([effect]) => effect);
+  const item = ([effect, text]) =>
+    element("li", weighed && element(effect.startsWith("-") ? "b.less" : "b", effect.replace("-", "−")), element("span", text));
+  const list = (some) => element("ul.reasons", some.map(item));
+  const rest = reasons.slice(FIRST_REASONS);
+  return element(
+    "section.card",
+    element("h3", "Why"),
+    weighed && element("p.note", `Each reason's effect on remaining life, in ${ageUnit}.`),
+    reasons.length ? list(reasons.slice(0, FIRST_REASONS)) : element("p.note", "The model gives no reasons."),
+    rest.length && element("details", element("summary", `${rest.length} more`), list(rest)),
+  );
+}
+
+function backgroundCard(facts) {
+  const pair = ([label, value, detail]) => [element("dt", label), element("dd", value, element("small", detail))];
+  return element("section.card", element("h3", "Background"), element("dl", facts.flatMap(pair)));
+}
+
+function unitTrail(row) {
+  const [before, after] = [report.rows[row.rank - 2], report.rows[row.rank]];
+  return element(
+    "nav.trail",
+    element("span", link([], "Worklist"), " / ", link(["fleet", row.fleet], row.fleet)),
+    before && unitLink(before, "← Previous"),
+    after && unitLink(after, "Next →"),
+  );
+}
+
+async function showUnit(row) {
+  const [view, asked] = [find("#unit"), location.hash];
+  await plotlyLoaded;
+  const page = row && (await unpack(row.page));
+  if (asked !== location.hash) return;
+  for (const old of findAll(".plot", view)) Plotly.purge(old);
+  if (!row) {
+    view.replaceChildren(element("h1", "This unit is not on the worklist"), link([], "Back to the worklist"));
+    return;
+  }
+  const toDraw = [];
+  const cards = (kind, some) => element(kind, some.map((card) => plotCard(card, toDraw)));
+  const tile = ([label, value, detail]) => element("div.card", element("small", label), element("b", value), element("small", detail));
+  const parts = element(
+    "div",
+    unitTrail(row),
+    element("h1", row.unit, " ", pill(row.action)),
+    element("p.lead", row.why),
+    element("div.tiles", page.figures.map(tile)),
+    cards("div.cards", page.estimates),
+    element("div.cards", reasonsCard(page.reasons, report.ageUnits[row.fleet]), backgroundCard(page.background)),
+    page.spectra.length && [element("h2.section", "Vibration"), cards("div.cards", page.spectra)],
+    page.trends.length && [element("h2.section", "Signals"), cards("div.cards.small", page.trends)],
+    page.note && element("p.note", prose(page.note)),
+  );
+  view.replaceChildren(parts);
+  for (const [node, plot] of toDraw) await draw(node, plot);
+}
