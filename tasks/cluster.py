@@ -21,6 +21,8 @@ _WORKER_CONFIG = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
     "distributed.worker.profile.enabled": False,
+    # Members of a tar can only be unpacked in order, so they travel in their batch, whose size is bounded.
+    "distributed.admin.large-graph-warning-threshold": "1GB",
 }
 
 

@@ -21,6 +21,7 @@ from rulcore.vibration.spectrum import zone
 from tasks.machinery import Machinery, Register, machinery, measured_shaft
 from warehouse.readers.base import TIME, Readings, Rows
 from warehouse.readers.snapshot import Snapshot
+from warehouse.readers.table.cells.labels import matches
 from warehouse.settings.reading import BoundSource
 from warehouse.settings.vibration import Vibration
 from warehouse.tables.vibration import RECORDINGS, STEPS_A_DECADE
@@ -65,11 +66,11 @@ def extract(snapshots: list[tuple[int, Snapshot]], source: BoundSource, assets: 
         taken = _Taken(file_id, one, own, measured or (Shaft(nominal) if nominal else None), measured is not None)
         groups[orders, one.channels, one.units, one.samples.shape, one.sample_rate, one.age_unit].append(taken)
     for (orders, *_), group in groups.items():
-        yield from _extract_alike(group, orders, settings)
+        yield from _extract_alike(group, orders, source)
 
 
-def _extract_alike(group: list[_Taken], orders: FaultOrders | None, settings: Vibration) -> Iterator[Rows]:
-    first = group[0].snapshot
+def _extract_alike(group: list[_Taken], orders: FaultOrders | None, source: BoundSource) -> Iterator[Rows]:
+    first, settings = group[0].snapshot, source.vibration
     keys = {
         "file_id": pa.array([taken.file_id for taken in group], pa.int64()),
         "unit_id": pa.array([taken.snapshot.unit_id for taken in group]),
@@ -93,14 +94,19 @@ def _extract_alike(group: list[_Taken], orders: FaultOrders | None, settings: Vi
         signals["global.rms"] = np.sqrt(sum(signals[f"{channel}.rms"] ** 2 for channel in first.channels))
         signal_units |= {"global.rms": units[0]} if units[0] else {}
     conditions = _conditions(group)
+    kept = {name: values for name, values in (signals | conditions).items() if not _is_ignored(name, source)}
     yield Readings(
         pa.table(keys),
-        pa.table({name: _numbers(values) for name, values in (signals | conditions).items()}),
+        pa.table({name: _numbers(values) for name, values in kept.items()}),
         signal_units | {name: unit for name, unit in (("shaft_rpm", "rpm"), ("load", "N")) if name in conditions},
         tuple(conditions),
         first.age_unit,
     )
     yield Recordings(pa.concat_tables(tables), first.age_unit)
+
+
+def _is_ignored(signal: str, source: BoundSource) -> bool:
+    return matches(signal, source.ignore) or matches(signal.rpartition(".")[0], source.ignore)
 
 
 def _units(snapshot: Snapshot, settings: Vibration) -> list[str | None]:

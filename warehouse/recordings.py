@@ -42,8 +42,9 @@ def flag_lapses(store: Store, machine: str, settings: Vibration) -> dict[str, in
     for places in rows.iloc[sound].groupby(["unit_id", "channel"]).indices.values():
         own = sound[places]
         found[own[lapses.truncated(seconds[own])]] = "truncated"
-        relative[own] = lapses.relative_levels(levels[own], settings.idle_share)
-    found[relative < settings.idle_share] = "idle"
+        found[own[lapses.idle(levels[own], settings.idle_share)]] = "idle"
+        running = own[found[own] != "idle"]
+        relative[running] = lapses.rises(levels[running])
     rise = np.where(relative >= _MARKED_RISE, relative, 0)
     differs = (found != rows["lapse"].fillna("")) | (rise != rows["rise"].fillna(0))
     changed = rows.assign(lapse=found, rise=rise)[differs]

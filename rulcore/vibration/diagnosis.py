@@ -20,6 +20,8 @@ HEALTHY, UNKNOWN = "healthy", "unknown"
 _FAMILY_HEIGHT = 3.0
 _LONE_HEIGHT = 10.0
 _SPEED_ERROR = 0.01
+_ON_THE_ORDER = 0.005
+_SIDEBAND_HEIGHT = 0.2
 _FEWEST_IMPACTS = 3
 """The lowest bins hold the leakage of the envelope's mean, so a line must repeat this often in the recording."""
 _FEWEST_TURNS = 2
@@ -111,7 +113,7 @@ def diagnose(spectrum: EnvelopeSpectrum, lines: Mapping[str, Line]) -> Diagnosis
     if standing:
         return Diagnosis(
             UNKNOWN,
-            "unknown: impacts once a turn, as from looseness, a rub or a damaged gear tooth, "
+            "unknown: harmonics of the shaft, as from looseness, a rub or a gear that strikes once a turn, "
             f"cover the {' and '.join(PARTS[name] for name in standing)} line",
         )
     tallest = max(line.height for line in lines.values())
@@ -147,10 +149,15 @@ def _name_fault(faults: Mapping[str, Line]) -> Diagnosis:
 
 
 def _is_shaft_harmonic(spectrum: EnvelopeSpectrum, line: Line) -> bool:
-    """Whether a line is just one of an unbroken row of the shaft's own harmonics."""
+    """Whether a line is one of the shaft's own harmonics: of an unbroken row, or on a whole order among several."""
     order = 60 * line.frequency / (spectrum.rpm or np.inf)
     whole = round(order)
     if whole < 2 or abs(order / whole - 1) > SLIP:
         return False
-    lower = np.round(np.arange(1, whole) * line.frequency / whole / spectrum.resolution).astype(int)
-    return bool(np.quantile(spectrum.heights[lower], 0.25) >= _LIKE_HEIGHT * line.height)
+    orders = np.arange(1, HARMONICS * whole)
+    bins = np.round(orders[orders % whole > 0] * line.frequency / whole / spectrum.resolution).astype(int)
+    others = spectrum.heights[bins[bins < len(spectrum.heights)]]
+    if np.quantile(others[: whole - 1], 0.25) >= _LIKE_HEIGHT * line.height:
+        return True
+    tall = others >= max(FAULT_HEIGHT, _SIDEBAND_HEIGHT * line.height)
+    return bool(abs(order / whole - 1) < _ON_THE_ORDER and tall.sum() >= 2)

@@ -1,4 +1,7 @@
-"""Recordings that only the ones before them show to be of no use: those of a stopped machine, and those cut short."""
+"""What only the earlier recordings can show: a stopped machine, a recording cut short, a level that has risen.
+
+A later recording never changes the result for an earlier one.
+"""
 
 from bisect import insort
 
@@ -11,22 +14,38 @@ from rulcore.vibration.options import IDLE_SHARE
 WHOLE_SHARE = 0.9
 """Loggers differ by a buffer or two from one recording to the next. Below this share of the length, it was cut."""
 _NEW_LENGTH_AFTER = 3
+_FEWEST_EARLY = 4
 
 
-def relative_levels(levels: ArrayLike, idle_share: float = IDLE_SHARE) -> Floats:
-    """One channel's levels, in order of time, each over the running level until then. Below `idle_share` is idle.
+def idle(levels: ArrayLike, share: float = IDLE_SHARE) -> Bools:
+    """Which of one channel's levels, in order of time, are below `share` of the running level until then.
 
     The running level is the lower quartile of the earlier ones that were not idle. So neither a long stop nor the
-    high levels before a repair move it much, and a later recording never changes an earlier result.
+    high levels before a repair move it much.
     """
     running: list[float] = []
-    relative = []
+    found = []
     for level in np.asarray(levels, float).tolist():
-        usual = running[(len(running) - 1) // 4] if running else 0
-        relative.append(level / usual if usual else 1.0)
-        if relative[-1] >= idle_share:
+        found.append(bool(running) and level < share * running[(len(running) - 1) // 4])
+        if not found[-1]:
             insort(running, level)
-    return np.array(relative)
+    return np.array(found, bool)
+
+
+def rises(levels: ArrayLike) -> Floats:
+    """One channel's running levels, in order of time, each over its early level; 1 until there is one.
+
+    The early level is the ninth decile of the first third of the earlier ones, or of the first eight. It lies so high
+    that a machine which alternates between loads is measured against its loudest.
+    """
+    values = np.asarray(levels, float).tolist()
+    early: list[float] = []
+    found = np.ones(len(values))
+    for at in range(_FEWEST_EARLY, len(values)):
+        while len(early) < max(min(at, 2 * _FEWEST_EARLY), at // 3):
+            insort(early, values[len(early)])
+        found[at] = values[at] / (early[9 * len(early) // 10] or np.inf)
+    return found
 
 
 def truncated(durations: ArrayLike) -> Bools:

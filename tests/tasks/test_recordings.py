@@ -225,3 +225,10 @@ def test_an_interrupted_load_resumes_where_it_stopped(rig, monkeypatch):
 def test_a_wrong_setting_is_named(setting, message):
     with pytest.raises(SettingError, match=message):
         parse_settings(f"[fleets.f.vibration]\n{setting}")
+
+
+def test_ignore_leaves_out_features(rig):
+    rig.record("in/fan/1.wav")
+    rig.load(fleet="sources = 'in'\nignore = '*.wavelet_*'")
+    signals = {signal for (signal,) in rig.rows("SELECT signal FROM readings")}
+    assert {"vibration.rms", "vibration.wavelet_1"} & signals == {"vibration.rms"}

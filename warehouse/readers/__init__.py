@@ -23,7 +23,6 @@ READERS = (
     "waveform.text",
     "table",
 )
-WAVEFORM_READERS = tuple(name for name in READERS if name.startswith("waveform."))
 
 
 @cache

@@ -21,7 +21,7 @@ _VERDICT = (
     Column("fault", "VARCHAR", "`outer race`, `inner race`, `roller`, `cage`, `healthy` or `unknown`."),
     Column("diagnosis", "VARCHAR", "The verdict and its evidence, in plain words."),
     Column("height", "DOUBLE", "The fault's line over its noise floor. Null where no fault is named."),
-    Column("rise", "DOUBLE", "Its level over the lower quartile of its earlier ones, where that is 2.5 or more."),
+    Column("rise", "DOUBLE", "Its level over the channel's early level, where that is 2.5 or more."),
     Column("shaft_rpm", "DOUBLE", "The shaft speed that the diagnosis rests on."),
     Column("band_low", "DOUBLE", "The lower edge of the band that was demodulated, in Hz."),
     Column("band_high", "DOUBLE", "Its upper edge."),

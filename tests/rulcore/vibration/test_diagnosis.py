@@ -6,6 +6,7 @@ from scipy import signal
 from rulcore.simulate.bearings import MODES, ORDERS, SAMPLE_RATE, bearing_waveform, simulate_bearings
 from rulcore.vibration.analysis import Recipe, analyse
 from rulcore.vibration.bearing import FaultOrders
+from rulcore.vibration.diagnosis import diagnose, fault_lines
 from rulcore.vibration.envelope import envelope_spectra
 from rulcore.vibration.shaft import Shaft, pulse_times
 
@@ -127,3 +128,19 @@ def test_the_simulated_fleet_shows_each_mode_in_its_own_line():
     assert list(last[list(lines)].idxmax(axis=1).map(lines)) == list(fleet.lives["failure_mode"][fleet.failed])
     assert ((simulated.failure_age == fleet.lives["age"]) == fleet.failed).all()
     assert fleet.readings.equals(simulate_bearings(6, 1, 2, seed=3).fleet.readings)
+
+
+@pytest.mark.parametrize("channel", ["DE", "FE"])
+def test_a_healthy_motors_shaft_harmonics_name_no_part_whatever_the_bearing(data, channel):
+    waveform = scipy.io.loadmat(data / "cwru" / "97.mat")[f"X097_{channel}_time"].ravel()
+    spectrum = envelope_spectra(waveform[None], 48_000, np.array([900.0]), [Shaft(1796)])[0]
+    faults = {
+        diagnose(spectrum, fault_lines(spectrum, FaultOrders(bpfo=order))).fault for order in np.arange(3, 9, 0.05)
+    }
+    assert faults <= {"healthy", "unknown"}
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3, 1])
+def test_steady_tones_are_healthy(noise, rng):
+    tones = sum(np.sin(2 * np.pi * hertz * TIME) for hertz in (29.97, 50, 1234.5))
+    assert examine(tones + rng.normal(0, noise, len(TIME))).diagnoses[0].fault == "healthy"

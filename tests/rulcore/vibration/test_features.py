@@ -53,7 +53,7 @@ def test_spectral_kurtosis_is_0_for_noise_and_minus_1_for_a_tone_and_high_for_bu
 
 @pytest.mark.parametrize(("hertz", "level"), [(9600, 1), (4800, 2), (1200, 4), (600, 5)])
 def test_a_tone_lies_in_the_wavelet_level_of_its_octave(hertz, level):
-    assert wavelet_features(tone(hertz))[f"wavelet_{level}"] > 85
+    assert wavelet_features(tone(hertz) * np.hanning(RATE))[f"wavelet_{level}"] > 85
 
 
 def test_a_constant_snapshot_has_no_shape_and_is_stuck():

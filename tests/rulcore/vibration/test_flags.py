@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rulcore.vibration.flags import clipped, stuck
-from rulcore.vibration.lapses import relative_levels, truncated
+from rulcore.vibration.lapses import idle, rises, truncated
 
 NOISE = np.random.default_rng(0).normal(size=2560)
 STEP = np.arange(2560)
@@ -48,8 +48,14 @@ def test_a_quarter_of_one_value_is_stuck_wherever_it_lies(start):
 
 def test_a_long_stop_stays_idle_and_a_repair_is_not_one():
     levels = [1, 1.1, 0.9, *[0.01] * 20, 1, 5, 12, 30, 1, 0.8]
-    assert list(np.flatnonzero(relative_levels(levels) < 0.1)) == list(range(3, 23))
-    assert list(relative_levels(levels[:25])) == list(relative_levels(levels)[:25])
+    assert list(np.flatnonzero(idle(levels))) == list(range(3, 23))
+
+
+def test_a_rise_is_measured_against_the_early_level_at_the_loudest_load():
+    assert rises([1, 4] * 50).max() == 1
+    assert rises([1, 4] * 50 + [20] * 100)[-1] == 5
+    growing = np.exp(np.arange(100) / 30)
+    assert list(rises(growing[:60])) == list(rises(growing)[:60])
 
 
 def test_a_short_recording_is_truncated_until_it_is_the_new_length():
