@@ -53,8 +53,8 @@ def readable(value: Any) -> str:
     """A value for a terminal: four significant figures, whole seconds, and no control characters."""
     if value is None or value != value:
         return ""
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    if isinstance(value, float | Decimal):
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.4g}"
     if isinstance(value, datetime):
         return value.isoformat(" ", "seconds")
     return "".join(character if character.isprintable() else " " for character in str(value))

@@ -6,6 +6,7 @@ from prefect import flow
 
 from flows.pipeline import prepare, published_run
 from tasks.evaluate import evaluate_models
+from tasks.policy import policy_backtest
 from tasks.run import Line
 
 
@@ -15,5 +16,7 @@ def evaluate(workspace: str, fleet: str | None, models: Sequence[str] = (), trut
     with published_run(workspace, "evaluate", fleet) as run:
         for machine in run.machines:
             for name, prepared in prepare(run, machine):
-                run.attempt(name, evaluate_models, run, name, prepared, models, truth)
+                result = run.attempt(name, evaluate_models, run, name, prepared, models, truth)
+                if result and not truth:
+                    run.attempt(name, policy_backtest, run, name, prepared, result.held_out)
     return run.lines

@@ -8,9 +8,9 @@ def count(number: int, singular: str, plural: str | None = None) -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
 
 
-def number(value: float) -> str:
-    """A measurement to about three figures, with no exponent: "0.0421", "38.5", "12,400"."""
-    places = min(max(2 - math.floor(math.log10(abs(value))), 0), 6) if value and math.isfinite(value) else 0
+def number(value: float, figures: int = 3) -> str:
+    """A measurement to at least so many figures, with no exponent: "0.0421", "38.5", "12,400"."""
+    places = min(max(figures - 1 - math.floor(math.log10(abs(value))), 0), 6) if value and math.isfinite(value) else 0
     text = f"{value:,.{places}f}"
     return text.rstrip("0").rstrip(".") if places else text
 
@@ -18,3 +18,9 @@ def number(value: float) -> str:
 def chance(value: float) -> str:
     """A probability as a whole percentage that never rounds to a certainty: "<1%", "38%", ">99%"."""
     return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
+
+
+def span(age: float, age_unit: str) -> str:
+    """A stretch of age that is an estimate, and so is worth two figures: "3.9 days", "1 day", "177 cycles"."""
+    text = number(age, 2)
+    return f"{text} {age_unit.removesuffix('s') if text == '1' else age_unit}"

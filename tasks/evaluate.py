@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from warehouse.readers.truth import read_truth
 
 from rulcore.arrays import Floats
 from rulcore.errors import DataError
-from rulcore.evaluation.leaderboard import against_truth, by_cross_validation
+from rulcore.evaluation.leaderboard import Evaluation, against_truth, by_cross_validation
 from rulcore.fleet import Fleet, Points
 from rulcore.words import count
 from tasks.lives import Prepared
@@ -17,10 +16,11 @@ from tasks.progress import progress
 from tasks.run import Run, step
 from tasks.train import training_mapper
 from warehouse.fleets import load_fleet
+from warehouse.readers.truth import read_truth
 
 
 @step
-def evaluate_models(run: Run, name: str, prepared: Prepared, models: Sequence[str], truth: Sequence[str]) -> None:
+def evaluate_models(run: Run, name: str, prepared: Prepared, models: Sequence[str], truth: Sequence[str]) -> Evaluation:
     """Fill the fleet's leaderboard, by cross-validation or against files of true remaining lives."""
     settings = run.settings.fleet(name)
     fleet = load_fleet(run.store, prepared.history, name, settings)
@@ -51,6 +51,7 @@ def evaluate_models(run: Run, name: str, prepared: Prepared, models: Sequence[st
             f"Friedman test on each unit's RMSE: {test.statistic:.1f}, p = {test.p_value:.2g}. A model differs from km "
             f"where their rank sums are more than {test.limit:.1f} apart.",
         )
+    return result
 
 
 def _answers(run: Run, name: str, fleet: Fleet, files: Sequence[str]) -> tuple[Points, Floats]:

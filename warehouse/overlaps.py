@@ -60,7 +60,8 @@ def count_rows(store: Store, fleet: str) -> None:
         store.rows(
             """UPDATE private.versions v SET rows_quarantined = q.n FROM (
                 SELECT file_id, count(r.file_id) AS n FROM private.in_use
-                LEFT JOIN (FROM private.rejected WHERE signal IS NULL) r USING (file_id) WHERE in_use.fleet = ? GROUP BY ALL) q
+                LEFT JOIN (FROM private.rejected WHERE signal IS NULL) r USING (file_id)
+                WHERE in_use.fleet = ? GROUP BY ALL) q
             WHERE q.file_id = v.file_id AND q.n <> v.rows_quarantined""",
             fleet,
         )

@@ -14,6 +14,8 @@ _TABLES = (
     "model, rmse_uncapped, unit_rmse, nasa_score, ragab_penalty, phm_score, alpha_lambda, alpha_mass, "
     "prognostic_horizon",
 )
+_POLICIES = """SELECT policy, model, cost_rate, saving, failures, replacements, false_alarms, life_thrown_away, warning,
+    replaced_at FROM policy_backtest WHERE fleet = ? ORDER BY cost_rate"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -52,11 +54,15 @@ def run(arguments: argparse.Namespace) -> int:
         FORMATS[arguments.format](*run_query(workspace, f"FROM leaderboard WHERE {latest} ORDER BY fleet, rank"))
         return code
     for (fleet,) in run_query(workspace, f"SELECT DISTINCT fleet FROM leaderboard WHERE {latest} ORDER BY 1")[1]:
-        _print_fleet(workspace, fleet)
+        _print_leaderboard(workspace, fleet)
+        columns, policies = run_query(workspace, _POLICIES, fleet)
+        if not truth and (rows := list(policies)):
+            print(f"\nPolicies replayed on the held-out lives of {fleet}\n")
+            print_table(columns, rows)
     return code
 
 
-def _print_fleet(workspace: Workspace, fleet: str) -> None:
+def _print_leaderboard(workspace: Workspace, fleet: str) -> None:
     from warehouse.query import run_query
 
     print(f"\nLeaderboard of {fleet}")

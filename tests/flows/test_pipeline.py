@@ -34,7 +34,7 @@ def write_sensor_fleet(plant, settings='model = "weibull"', **sizes):
 
 def test_km_gives_the_textbook_answer_and_owns_up_past_its_evidence(plant):
     plant.write("events.csv", FOUR_FAILURES + "X,25,running\n")
-    plant.configure('events = "events.csv"\nmodel = "km"\nhorizon = 7')
+    plant.configure('events = "events.csv"\nmodel = "km"\nhorizon = 7\nmodels.auto.calibrate = false')
     plant.rul("run")
     assert plant.rows("select rul, p_fail, status, n_failures from fleet_rul") == [pytest.approx((10, 0.5, "ok", 4))]
     plant.write("events.csv", FOUR_FAILURES + "X,50,running\n")

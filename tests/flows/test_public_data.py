@@ -5,6 +5,7 @@ import tarfile
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines import KaplanMeierFitter
 
 
 def test_cmapss_engines_get_estimates_that_beat_a_constant(plant, data):
@@ -46,3 +47,36 @@ def test_pronostia_bearings_cut_short_in_a_test_set_get_estimates(plant, data):
     both = ours.merge(pd.read_csv(data / "pronostia" / "summary.csv").astype({"seconds": float}))
     assert len(both) == len(ours) > 400
     assert both["value"].to_numpy() == pytest.approx(both["rms_h"], rel=1e-4)
+
+
+def test_titan_gpus_run_from_an_events_file_to_incidence_curves(plant, data):
+    gpus = pd.read_csv(data / "titan-gpu" / "gc_summary_loc.csv.gz", dtype={"SN": str})
+    mode = np.select(
+        [gpus["dead_dbe"] & gpus["dead_otb"], gpus["dead_dbe"], gpus["dead_otb"]], ["both", "dbe", "otb"], ""
+    )
+    event = np.where(mode != "", "failure", np.where(gpus["out"], "suspension", "running"))
+    plant.write("gpus.csv", pd.DataFrame({"unit": gpus["SN"], "days": gpus["days"], "event": event, "mode": mode}))
+    plant.rul("run", plant.root / "gpus.csv", "--model", "weibull")
+
+    assert dict(plant.rows("select failure_mode, count(*) from lives group by 1")) == {
+        None: 25_118,
+        "dbe": 3_603,
+        "otb": 1_218,
+        "both": 268,
+    }
+    survival = KaplanMeierFitter().fit(gpus["days"], mode != "").survival_function_.iloc[-1, 0]
+    final = "select sum(p) from (select max(probability) as p from incidence group by failure_mode)"
+    assert plant.value(final) == pytest.approx(1 - survival)
+    assert plant.value("select min(survival) from baseline_survival") == pytest.approx(survival)
+    assert plant.value("select count(rul) from fleet_rul where unit_id like '0%'") == (event == "running").sum()
+
+
+def test_device_g_runs_to_the_incidence_of_its_two_modes(plant, data):
+    lives = pd.read_csv(data / "textbook" / "deviceg.csv")
+    failed = lives["mode"].isin(["Surge", "Wearout"])
+    events = {"unit": lives.index, "age": lives["kilocycles"], "event": np.where(failed, "failure", "suspension")}
+    plant.rul("run", plant.write("g.csv", pd.DataFrame(events).assign(mode=lives["mode"].where(failed))))
+    # Every suspension comes after the last failure, so a mode's final incidence is its plain share of the lives.
+    assert dict(plant.rows("select failure_mode, max(probability) from incidence group by 1")) == pytest.approx(
+        (lives.loc[failed, "mode"].value_counts() / len(lives)).to_dict()
+    )

@@ -91,7 +91,7 @@ GRANGER_EDGES = Table(
 
 BASELINE_SURVIVAL = Table(
     "baseline_survival",
-    "The steps of the fleet's Kaplan-Meier curve.",
+    "The steps of the fleet's Kaplan-Meier curve. If few failures have a known age, age counts from first sight.",
     (
         FLEET,
         Column("age", "DOUBLE", "The age."),
@@ -106,7 +106,7 @@ INCIDENCE = Table(
     "The steps of each failure mode's cumulative incidence (Aalen-Johansen).",
     (
         FLEET,
-        Column("failure_mode", "VARCHAR", "The mode."),
+        Column("failure_mode", "VARCHAR", "The mode, or `unknown` for failures that have none on record."),
         Column("age", "DOUBLE", "The age."),
         Column("probability", "DOUBLE", "The chance that a new unit has failed in this mode by then."),
     ),

@@ -1,0 +1,41 @@
+"""Timing a command with its memory, and printing the results."""
+
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A command's seconds, its output, and the peak of the resident memory of all its processes together, in MB."""
+
+    seconds: float
+    output: str
+    megabytes: float
+
+
+def measure(command):
+    started, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as log, psutil.Popen(command, stdout=log) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(0.1)
+        seconds = time.perf_counter() - started
+        log.seek(0)
+        output = log.read()
+    if process.returncode:
+        raise SystemExit(f"{command} failed:\n{output}")
+    return Measured(seconds, output, peak / 2**20)
+
+
+def markdown(rows):
+    """Print dictionaries with the same keys as a Markdown table."""
+    for cells in (rows[0].keys(), ["---"] * len(rows[0]), *(row.values() for row in rows)):
+        print("|", " | ".join(map(str, cells)), "|")
+    print(flush=True)
