@@ -3,41 +3,48 @@
 import sys
 from typing import Any
 
-from flows.engine import configure
+from flows.engine import connected, import_quickly, server_for
 from flows.options import existing_paths
 from flows.outcome import RunFailed, print_summary
 from rulcore.errors import SettingError
+from warehouse.disk import storage_faults
 from warehouse.settings.loading import Settings
+from warehouse.store import check_store
 from warehouse.workspace import Workspace
 
 
 def launch(name: str, workspace: Workspace, fleet: str | None = None, **parameters: Any) -> int:
-    """Run the named flow, print its summary and give the exit code. A wrong call is refused before Prefect starts."""
+    """Run a flow, print its summary and give the exit code. A wrong call is refused before anything is stored.
+
+    `name` is that of a flow in `flows.pipeline`, or "module.flow" for one in another module of `flows`.
+    """
     settings = workspace.settings()
     check_call(settings, fleet, parameters.get("model") if name != "score" else None)
     if parameters.get("paths") and not fleet and len(settings.fleets) > 1:
         raise SettingError(f"Say with --fleet which fleet these files belong to: {', '.join(settings.fleets)}.")
-    configure(workspace)
-    from flows import pipeline
+    module, _, flow_name = name.rpartition(".")
+    with storage_faults(workspace):
+        check_store(workspace)
+        with server_for(workspace) as server:
+            # The server starts in its own process meanwhile.
+            flow = getattr(import_quickly(f"flows.{module or 'pipeline'}"), flow_name)
+            from flows.housekeeping import command_line_run, run_name
 
-    try:
-        return print_summary(getattr(pipeline, name)(str(workspace.root), fleet, **parameters))
-    except RunFailed as failure:
-        return print_summary(failure.lines)
+            with connected(server), command_line_run(workspace, settings.retention):
+                named = flow.with_options(flow_run_name=run_name(flow.name, fleet, parameters.get("as_of")))
+                try:
+                    return print_summary(named(str(workspace.root), fleet, **parameters))
+                except RunFailed as failure:
+                    return print_summary(failure.lines)
 
 
 def check_call(settings: Settings, fleet: str | None, model: str | None) -> None:
     """Refuse an unknown fleet, model or model option."""
-    from rulcore.models import model_class
-
-    def check_options(name: str, options: dict[str, Any]) -> None:
-        if name != "auto":
-            model_class(name).parse_options(options)
-
     if not settings.fleets:
         raise SettingError("rul.toml has no fleet. Add a table such as [fleets.pumps], or have `rul init` write one.")
     if fleet:
         settings.fleet(fleet)
+    check_options = import_quickly("rulcore.training").check_options
     if model:
         check_options(model, {})
     for name, own in settings.fleets.items():

@@ -5,17 +5,24 @@ from contextlib import contextmanager
 from datetime import datetime
 
 from prefect import flow
-from prefect.runtime import flow_run
+from prefect.context import get_run_context
 
 from flows.outcome import RunFailed
 from tasks.decide import decide
 from tasks.ingest import ingest_files
 from tasks.lives import Prepared, derive_lives
 from tasks.publish import publish_run
-from tasks.run import Line, Run, start_run
+from tasks.report.write import write_report
+from tasks.run import Line, Run, describe, start_run
 from tasks.score import score_fleet
 from tasks.train import train_model
+from tasks.ui import logged_to_ui
+from tasks.webhook import WHOLE_RUN, tell_failures, tell_urgent
+from warehouse.models import champion_id
+from warehouse.runs import record_files
 from warehouse.workspace import Workspace
+
+_REPORTED = ("score", "pipeline", "plan", "evaluate")
 
 
 @flow(name="ingest")
@@ -33,6 +40,8 @@ def train(workspace: str, fleet: str | None = None, model: str | None = None) ->
     """Regenerate the patterns and retrain the models on what is stored."""
     with published_run(workspace, "train", fleet) as run:
         for machine in run.machines:
+            if run.scheduled:
+                run.attempt(machine, ingest_files, run, machine)
             for name, prepared in prepare(run, machine):
                 run.attempt(name, train_model, run, name, prepared, model)
     return run.lines
@@ -45,7 +54,12 @@ def score(
     """Estimate every running unit's remaining life with a stored model."""
     with published_run(workspace, "score", fleet, as_of) as run:
         for machine in run.machines:
+            if run.scheduled:
+                run.attempt(machine, ingest_files, run, machine)
             for name, prepared in prepare(run, machine):
+                # A new fleet need not wait for the night's training.
+                if run.scheduled and not champion_id(run.store, name):
+                    run.attempt(name, train_model, run, name, prepared)
                 if run.attempt(name, score_fleet, run, name, prepared, model):
                     run.attempt(name, decide, run, name, prepared)
     return run.lines
@@ -75,14 +89,28 @@ def pipeline(
 def prepare(run: Run, machine: str) -> list[tuple[str, Prepared]]:
     """Check a machine's new data and derive its lives. Gives each of its fleets that the run is for."""
     prepared = run.attempt(machine, derive_lives, run, machine)
+    record_files(run.store, machine, run.started_at)
     return [(name, prepared) for name in prepared.history.fleets if run.wants(name)] if prepared else []
 
 
 @contextmanager
 def published_run(workspace: str, name: str, fleet: str | None, as_of: datetime | None = None) -> Iterator[Run]:
-    """A run that publishes when it ends, and then fails if any fleet did."""
-    with start_run(Workspace.at(workspace), name, str(flow_run.id), fleet, as_of) as run:
-        yield run
-        publish_run(run)
-    if any(line.fails for line in run.lines):
+    """A run that publishes when it ends, tells the webhook what is new, and then fails if any fleet did."""
+    place, prefect_run = Workspace.at(workspace), get_run_context().flow_run  # type: ignore[union-attr]
+    run_id = str(prefect_run.id)
+    started_by = "schedule" if prefect_run.auto_scheduled else "ui" if prefect_run.deployment_id else "command"
+    with logged_to_ui():
+        try:
+            with start_run(place, name, run_id, fleet, as_of, started_by) as run:
+                yield run
+                publish_run(run)
+                if name in _REPORTED:
+                    write_report(run)
+                tell_urgent(run.store, run_id)
+        except Exception as error:
+            tell_failures(place, name, run_id, {WHOLE_RUN: describe(error)})
+            raise
+        failures = run.failures()
+        tell_failures(place, name, run_id, failures, recovered={WHOLE_RUN, *run.machines} - set(failures))
+    if failures:
         raise RunFailed(run.lines)

@@ -1,79 +1,195 @@
 """Running batches of work on Dask."""
 
 import logging
+import os
+import sys
+import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
-from itertools import islice
+from contextlib import ExitStack, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import dask
-from dask.system import CPU_COUNT
+from rulcore.errors import RulError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future, LocalCluster
 
-# Enough batches in flight to keep every worker busy, and few enough to bound memory.
-_IN_FLIGHT_PER_THREAD = 2
-_WORKER_CONFIG = {
-    # Dask has the allocator hand freed memory straight back, so that every array is paged in anew.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**24,
-    "distributed.worker.profile.enabled": False,
-    # Members of a tar can only be unpacked in order, so they travel in their batch, whose size is bounded.
-    "distributed.admin.large-graph-warning-threshold": "1GB",
+log = logging.getLogger(__name__)
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+# Enough batches under way to keep every worker busy, and few enough results behind a slow one to bound memory.
+_UNDER_WAY_PER_THREAD, _HELD_PER_THREAD = 2, 8
+_CONNECT_SECONDS, _CONNECT_ATTEMPTS = 5, 3
+_WORKERLESS_SECONDS = 30
+_WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": 1,
+    "MKL_NUM_THREADS": 1,
+    "OPENBLAS_NUM_THREADS": 1,
+    # With Dask's own thresholds every NumPy temporary is mapped afresh, which takes 40% of a worker's time.
+    "MALLOC_TRIM_THRESHOLD_": 2**27,
+    "MALLOC_MMAP_THRESHOLD_": 2**25,
+    # A tasks.py in the user's folder must not stand in for our package.
+    "PYTHONSAFEPATH": 1,
 }
+_LOCAL = {
+    "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
+    "distributed.worker.profile.enabled": False,
+    # Workers are forked from one process that has done the imports for all of them.
+    "distributed.worker.multiprocessing-method": "spawn" if sys.platform != "linux" else "forkserver",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+class ClusterFault(RulError):
+    """The cluster could not do the work. If the fault is `passing`, the step is worth another try."""
+
+    def __init__(self, text: str, passing: bool = True) -> None:
+        super().__init__(text)
+        self.passing = passing
 
 
 class Cluster:
     """Dask, started only when there is work that repays it: the configured cluster, or else one on this machine."""
 
-    def __init__(self, address: str | None, scratch: Path) -> None:
-        self.address, self._scratch = address, scratch
+    def __init__(self, address: str | None, scratch: Path, workers: int | None = None) -> None:
+        self.address, self._scratch, self._workers = address, scratch, workers
         self._client: Client | None = None
         self._open = ExitStack()
+        self._refusals, self._reason = 0, ""
 
-    def mapper(self, heavy: bool) -> Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]:
+    def mapper(self, heavy: bool) -> Mapper:
         """A lazy, ordered `map`. Work that is not `heavy` stays in this process, unless a cluster is configured."""
-        return self._map_on_cluster if heavy or self.address else _map_in_process
+        return self._map_on_cluster if heavy or self.address else map
 
     def close(self) -> None:
-        self._open.close()
         self._client = None
+        self._open.close()
 
     def _map_on_cluster(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        client = self._client = self._client or self._connect()
-        window = _IN_FLIGHT_PER_THREAD * max(1, sum(client.nthreads().values()))
-        futures: deque[Any] = deque()
+        futures: deque[Future] = deque()
         for item in items:
-            futures.append(client.submit(function, item, pure=False))
-            if len(futures) >= window:
-                yield futures.popleft().result()
+            client, threads = self._connected(function)
+            with warnings.catch_warnings():
+                # Data sent with its task stays with the scheduler, and so survives the loss of a worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                futures.append(client.submit(function, item, pure=False))
+            while futures:
+                if futures[0].done():
+                    yield self._result(futures.popleft())
+                elif len(futures) >= _HELD_PER_THREAD * threads:
+                    self._await_any([futures[0]])
+                elif len(under_way := [f for f in futures if not f.done()]) >= _UNDER_WAY_PER_THREAD * threads:
+                    self._await_any(under_way)
+                else:
+                    break
         while futures:
-            yield futures.popleft().result()
+            self._await_any([futures[0]])
+            yield self._result(futures.popleft())
 
-    def _connect(self) -> "Client":
-        from distributed import Client, LocalCluster
+    def _await_any(self, futures: list["Future"]) -> None:
+        """Wait for one of these to end, but not for ever on a cluster that has lost its workers."""
+        from distributed import wait
 
-        self._open.enter_context(dask.config.set(_WORKER_CONFIG))
-        target = self.address or self._open.enter_context(
-            LocalCluster(
-                n_workers=CPU_COUNT,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                protocol="tcp",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                local_directory=str(self._scratch / "dask"),
-                silence_logs=logging.ERROR,
-            )
+        staffed_at = time.monotonic()
+        while not any(future.done() for future in futures):
+            with suppress(Exception):  # A timeout, or a cancellation, which `_result` reports.
+                wait(futures, timeout=_CONNECT_SECONDS, return_when="FIRST_COMPLETED")
+                return
+            if self._threads():
+                staffed_at = time.monotonic()
+            elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:
+                self._refusals = _CONNECT_ATTEMPTS
+                raise self._fault(f"has had no worker for {_WORKERLESS_SECONDS} seconds")
+
+    def _result(self, future: "Future") -> Any:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        try:
+            return future.result()
+        except KilledWorker:
+            raise self._fault("lost several workers on one batch, perhaps for want of memory") from None
+        except (CancelledError, CommClosedError):
+            raise self._fault("broke off the work") from None
+
+    def _threads(self) -> int:
+        try:
+            return sum(self._client.nthreads().values()) if self._client else 0
+        except (OSError, AttributeError):  # A client that has lost its scheduler holds None in its place.
+            raise self._fault("no longer answers") from None
+
+    def _fault(self, what: str) -> ClusterFault:
+        """The error to raise. The connection is dropped, so that a retry starts afresh."""
+        self.close()
+        self._reason = what
+        where = f"The Dask cluster at {self.address}" if self.address else "Dask on this machine"
+        cure = "Check it, or take `address` out of" if self.address else "Set fewer `workers` under"
+        return ClusterFault(f"{where} {what}. {cure} [dask] in rul.toml.", self._refusals < _CONNECT_ATTEMPTS)
+
+    def _connected(self, function: Callable[[Any], Any]) -> tuple["Client", int]:
+        """The client, and the number of the cluster's threads."""
+        from distributed import Client
+
+        if self._client is None:
+            # Every later step would wait just as long for the same answer.
+            if self._refusals >= _CONNECT_ATTEMPTS:
+                raise self._fault(self._reason)
+            target = self.address or self._start_local(function)
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Mismatched versions")
+                    timeout = _CONNECT_SECONDS if self.address else _WORKERLESS_SECONDS
+                    self._client = self._open.enter_context(Client(target, set_as_default=False, timeout=timeout))
+            except (OSError, ValueError):
+                self._refusals += 1
+                raise self._fault("does not answer") from None
+            if self.address:
+                self._check_workers(self._client)
+        return self._client, max(1, self._threads())
+
+    def _check_workers(self, client: "Client") -> None:
+        """Workers with another release could give other numbers without a word."""
+        ours = version("rulcore")
+        if any(theirs != ours for theirs in client.run(version, "rulcore", on_error="return").values()):
+            self._refusals = _CONNECT_ATTEMPTS
+            raise self._fault(f"has workers that lack rulcore {ours}, which every one of them needs")
+
+    def _start_local(self, function: Callable[[Any], Any]) -> "LocalCluster":
+        import dask
+        from dask.system import CPU_COUNT
+        from distributed import LocalCluster
+        from distributed.utils import get_mp_context
+
+        self._open.enter_context(dask.config.set(_LOCAL))
+        # Dask passes the workers' environment on by changing this process's own.
+        for name in _WORKER_ENVIRONMENT:
+            self._open.callback(_restore_variable, name, os.environ.get(name))
+        if sys.platform == "linux":
+            get_mp_context().set_forkserver_preload(["distributed", getattr(function, "func", function).__module__])
+        log.info("Starting %d Dask workers.", self._workers or CPU_COUNT)
+        cluster = LocalCluster(
+            n_workers=self._workers or CPU_COUNT,
+            threads_per_worker=1,
+            memory_limit=None,
+            host="127.0.0.1",
+            protocol="tcp",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            local_directory=str(self._scratch / "dask"),
+            silence_logs=logging.CRITICAL,
         )
-        return self._open.enter_context(Client(target, set_as_default=False))
+        return self._open.enter_context(cluster)
 
 
-def _map_in_process(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    remaining = iter(items)
-    while window := list(islice(remaining, 1)):
-        calls = [dask.delayed(function, pure=False)(dask.delayed(item, traverse=False)) for item in window]
-        yield from dask.compute(*calls, scheduler="synchronous")
+def _restore_variable(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value

@@ -1,11 +1,17 @@
 """The last step of every flow."""
 
 from tasks.run import Run, step
+from tasks.ui import show_tables
 from warehouse.publish import publish
+from warehouse.retention import apply_retention
 
 
 @step
 def publish_run(run: Run) -> None:
     """Record how the run ended, and switch `rul.duckdb` to what the store now holds."""
+    apply_retention(run.store, run.settings, run.started_at)
     run.record()
-    publish(run.store.workspace, run.store.connection)
+    publish(run.store.workspace, run.store.connection, run.settings.retention.snapshots)
+    run.published = True
+    for machine in run.machines:
+        show_tables(run.store, run.flow, machine)

@@ -1,15 +1,28 @@
 import os
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from benchmarks.public_data import DATA
-from flows.engine import configure
+from flows.engine import configure, connected
+from flows.server import start_server
 from tests.plant import Plant
-from warehouse.workspace import Workspace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# Prefect reads its settings when the first test module imports it. No test may reach a developer's server or webhook.
+_PREFECT_HOME = Path(tempfile.mkdtemp(prefix="rulcore-prefect-"))
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "RUL_WEBHOOK", "RUL_PASSWORD"))]:
+    del os.environ[name]
+configure(_PREFECT_HOME)
+
+
+def pytest_unconfigure():
+    shutil.rmtree(_PREFECT_HOME, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
@@ -21,21 +34,15 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def prefect_server(tmp_path_factory):
+def prefect_server():
     """One real Prefect server for the whole suite, since each takes many seconds to start."""
-    before = dict(os.environ)
-    configure(Workspace.at(tmp_path_factory.mktemp("server")))
-    from prefect.server.api.server import SubprocessASGIServer
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
-    server = SubprocessASGIServer()
-    server.start()
-    os.environ["PREFECT_API_URL"] = server.api_url
-    with temporary_settings({PREFECT_API_URL: server.api_url}):
+    with (
+        start_server(_PREFECT_HOME, None, with_ui=True) as server,
+        connected(server),
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setenv("PREFECT_API_URL", server.api_url)
         yield server.api_url
-    server.stop()
-    os.environ.clear()
-    os.environ.update(before)
 
 
 @pytest.fixture

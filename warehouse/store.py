@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -13,7 +14,10 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from warehouse.schema import prepare
+from rulcore.errors import DataError
+from warehouse.disk import storage_fault, storage_faults
+from warehouse.publish import copy_durably, latest_edition
+from warehouse.schema import current_version, stored_version, upgrade
 from warehouse.sql import connect
 from warehouse.workspace import Workspace
 
@@ -101,24 +105,90 @@ class Store:
 @contextmanager
 def open_store(workspace: Workspace) -> Iterator[Store]:
     """The workspace's store, for this caller alone: it waits for any other writer, and says so."""
-    workspace.private.mkdir(parents=True, exist_ok=True)
-    # The operating system holds this lock, so it cannot outlive a killed process.
-    lock = FileLock(workspace.private / "writer.lock")
+    lock = _writer_lock(workspace)
     try:
         lock.acquire(timeout=0)
     except Timeout:
         log.warning("Another run is writing to %s. Waiting for it to end.", workspace.root)
         lock.acquire()
     try:
-        shutil.rmtree(workspace.scratch, ignore_errors=True)
-        workspace.scratch.mkdir(exist_ok=True)
-        with connect(
-            workspace.store_file,
-            storage_compatibility_version=_STORAGE_VERSION,
-            memory_limit=_MEMORY_LIMIT,
-            temp_directory=str(workspace.scratch / "duckdb"),
-        ) as connection:
-            prepare(connection)
-            yield Store(workspace, connection)
+        with storage_faults(workspace):
+            origin, version = _origin(workspace)
+            shutil.rmtree(workspace.scratch, ignore_errors=True)
+            workspace.scratch.mkdir(exist_ok=True)
+            if origin != workspace.store_file:
+                _create(workspace, origin)
+            with _connect(workspace, workspace.store_file) as connection:
+                store = Store(workspace, connection)
+                if origin and version < current_version():
+                    _migrate(store, version)
+                yield store
     finally:
         lock.release()
+
+
+def check_store(workspace: Workspace) -> None:
+    """Refuse a workspace from a newer release before anything is written to it. A run under way has checked it."""
+    if workspace.private.is_dir():
+        with suppress(Timeout), _writer_lock(workspace).acquire(timeout=0):
+            _origin(workspace)
+    else:
+        _origin(workspace)
+
+
+def _writer_lock(workspace: Workspace) -> FileLock:
+    # The operating system holds this lock, so it cannot outlive a killed process.
+    return FileLock(workspace.private / "writer.lock")
+
+
+def _connect(workspace: Workspace, file: Path) -> duckdb.DuckDBPyConnection:
+    return connect(
+        file,
+        storage_compatibility_version=_STORAGE_VERSION,
+        memory_limit=_MEMORY_LIMIT,
+        temp_directory=str(workspace.scratch / "duckdb"),
+    )
+
+
+def _origin(workspace: Workspace) -> tuple[Path | None, int]:
+    """The file that holds the workspace's data, if any does, and its schema's version. Nothing is written."""
+    file = workspace.store_file if workspace.store_file.exists() else latest_edition(workspace)
+    if file is None:
+        return None, 0
+    with connect(file, read_only=True) as connection:
+        version = stored_version(connection)
+    if not version:
+        raise DataError(f"{file} is a database that rulcore did not write. Nothing was changed. Move it away.")
+    return file, version
+
+
+def _create(workspace: Workspace, edition: Path | None) -> None:
+    """Make a store, which appears whole or not at all: an empty one, or a copy of what was published."""
+    draft = workspace.scratch / workspace.store_file.name
+    if edition:
+        log.warning("%s has no store, so it is restored from %s.", workspace.root, edition)
+        copy_durably(edition, draft)
+    else:
+        with _connect(workspace, draft) as connection:
+            with Store(workspace, connection).transaction():
+                upgrade(connection, 0)
+            connection.execute("CHECKPOINT")
+    workspace.store_file.with_suffix(".duckdb.wal").unlink(missing_ok=True)
+    draft.replace(workspace.store_file)
+
+
+def _migrate(store: Store, version: int) -> None:
+    workspace = store.workspace
+    backup = workspace.private / "backups" / f"schema-{version}.duckdb"
+    backup.parent.mkdir(exist_ok=True)
+    store.rows("CHECKPOINT")
+    copy_durably(workspace.store_file, workspace.scratch / backup.name).replace(backup)
+    try:
+        with store.transaction():
+            upgrade(store.connection, version)
+    except duckdb.Error as error:
+        raise storage_fault(error, workspace) or DataError(
+            f"The schema could not be brought from version {version} to {current_version()}: {error}\n"
+            "The store is as it was, and the release that wrote it can still use it."
+        ) from error
+    log.warning("The schema went from version %d to %d. The store as it was is %s.", version, current_version(), backup)

@@ -5,7 +5,7 @@ from importlib import import_module
 from warehouse.tables.declare import Table
 
 # A view's topic stands after the topics of the tables that it reads.
-_TOPICS = ("ledger", "history", "quality", "vibration", "models", "estimates", "evaluation", "decisions")
+_TOPICS = ("ledger", "history", "quality", "vibration", "models", "estimates", "evaluation", "decisions", "operations")
 
 
 def all_tables() -> list[Table]:

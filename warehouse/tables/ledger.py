@@ -1,22 +1,6 @@
-"""Tables of the runs, and of the files that they read."""
+"""Tables of the source files."""
 
 from warehouse.tables.declare import FILE_ID, FLEET, RUN, Column, Table
-
-RUNS = Table(
-    "runs",
-    "One row for each flow run and fleet.",
-    (
-        FLEET,
-        Column("run_id", "VARCHAR", "The run's id, which is also its id in Prefect."),
-        Column("flow", "VARCHAR", "`ingest`, `train`, `score`, `pipeline`, or another command that writes."),
-        Column("started_at", "TIMESTAMP", "When it started."),
-        Column("ended_at", "TIMESTAMP", "When it ended."),
-        Column("status", "VARCHAR", "`completed`, `failed`, or `crashed` if it was killed."),
-        Column("message", "VARCHAR", "What it did, or why it failed."),
-        Column("settings", "VARCHAR", "The fleet's settings in that run, as JSON."),
-        Column("version", "VARCHAR", "The version of rulcore."),
-    ),
-)
 
 _FILE = (
     FLEET,
@@ -99,4 +83,4 @@ QUARANTINE = Table(
     "SELECT * FROM private.rejected JOIN private.in_use USING (fleet, file_id)",
 )
 
-TABLES = (RUNS, VERSIONS, IN_USE, FILES, REJECTED, QUARANTINE)
+TABLES = (VERSIONS, IN_USE, FILES, REJECTED, QUARANTINE)
