@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from rulcore.arrays import Array, Bools, Floats, Record
 from rulcore.curves import Curves
 from rulcore.evaluation.held_out import HeldOut
+from rulcore.sampling import scattered
 
 LEAST_FAILURES = 6
 """With fewer held-out failures than this, curves are only widened."""
@@ -18,10 +19,10 @@ FEW_FAILURES = 20
 # Chances of failure are handled as normal scores z, so that a correction can reach beyond a curve's own ends.
 _Z = np.r_[-6, -5, -4.3, -3.7, np.linspace(-3.2, 3.2, 33), 3.7, 4.3, 5, 6]
 _ANCHORS = ndtri([0.05, 0.25, 0.5, 0.75, 0.95])
-_DRAWS = ndtri((np.arange(7) + 0.5) / 7)
+_DRAWS = 6  # Possible ends of each censored life.
 _GROUPS = 3
 _GROUP_FAILURES = 10  # With fewer failures, short and long estimates share one correction.
-_TRUST = 10  # With this many failures, half of a correction that does not widen is applied.
+_MOMENTS_WORTH = 2  # A life's many moments tell about as much as this many independent ones.
 _ROUNDS = 6
 _OPEN = 0.02  # A curve that ends above this has no upper tail to correct, and is left as it is.
 _MOST_WIDENING = 2.0
@@ -47,28 +48,29 @@ class Calibration(Record):
 
         A censored life is carried on by the calibrated curve at its last moment, and the fit is repeated.
         """
-        held = held_out.take(_closed(held_out.curves))
+        held = held_out.take(is_closed(held_out.curves))
         if held.n_failures < LEAST_FAILURES:
             return cls(failures=failures)
         curves, mean = _with_tails(held.curves, failures), held.curves.mean()
         count = _GROUPS if held.n_failures >= _GROUP_FAILURES else 1
         edges = np.quantile(mean, np.arange(1, 2 * count) / (2 * count), weights=held.weight, method="inverted_cdf")
         group = np.searchsorted(edges[1::2], mean)
-        trust = held.n_failures / (held.n_failures + _TRUST)
 
-        scores = np.repeat(_score(curves, held.remaining[:, None]), len(_DRAWS), axis=1)
+        scores = np.repeat(_score(curves, held.remaining[:, None]), _DRAWS, axis=1)
         censored = np.flatnonzero(~held.failed)
         lasts, life = np.unique(held.last[censored], return_inverse=True)
         waited = (held.remaining[censored] - held.remaining[lasts][life])[:, None]
+        # Evenly spaced chances, shifted from life to life so that together they reach into both tails.
+        chances = (np.arange(_DRAWS) + scattered(held.unit[lasts] + 1)[:, None]) / _DRAWS
         fitted = cls(failures=failures)
         for _ in range(_ROUNDS if len(censored) else 1):
             gap = held.remaining[lasts]
-            ends = fitted._corrected(curves.take(lasts), mean[lasts]).after(gap).quantile(ndtr(_DRAWS))
+            ends = fitted._corrected(curves.take(lasts), mean[lasts]).after(gap).quantile(chances)
             scores[censored] = _score(curves.take(censored), waited + (gap[:, None] + np.nan_to_num(ends))[life])
             groups = np.unique(group)
             found = [_anchors(scores[group == k], held.failed[group == k], held.weight[group == k]) for k in groups]
             fitted = cls(failures=failures, centres=edges[::2][groups], anchors=np.array(found))
-        return fitted.model_copy(update={"anchors": _cautious(fitted.anchors, trust)})
+        return fitted.model_copy(update={"anchors": _cautious(fitted.anchors, held.n_failures)})
 
     @property
     def caveat(self) -> str | None:
@@ -81,7 +83,7 @@ class Calibration(Record):
 
     def apply(self, curves: Curves) -> Curves:
         """The calibrated curves. Those with no estimate, or no upper end, stay as they are."""
-        closed = _closed(curves)
+        closed = is_closed(curves)
         raw = curves.take(closed)
         corrected = self._corrected(_with_tails(raw, self.failures), raw.mean())
         mean = corrected.mean() if len(self.centres) else raw.mean()
@@ -101,7 +103,8 @@ class Calibration(Record):
         return Curves.from_quantiles(np.append(ndtr(wanted[:-1]), 1.0), ahead)
 
 
-def _closed(curves: Curves) -> Bools:
+def is_closed(curves: Curves) -> Bools:
+    """Which curves can be calibrated: those with an estimate above 0 and an upper end."""
     return (curves.survival[:, -1] <= _OPEN) & (curves.mean() > 0)
 
 
@@ -132,14 +135,16 @@ def _score(curves: Curves, remaining: Floats) -> Floats:
 
 def _anchors(scores: Floats, failed: Bools, weight: Floats) -> Floats:
     values = np.append(scores[failed, 0], scores[~failed])
-    weights = np.append(weight[failed], np.repeat(weight[~failed] / len(_DRAWS), len(_DRAWS)))
+    weights = np.append(weight[failed], np.repeat(weight[~failed] / _DRAWS, _DRAWS))
     return np.quantile(values, ndtr(_ANCHORS), weights=weights, method="inverted_cdf")
 
 
-def _cautious(anchors: Floats, trust: float) -> Floats:
-    """A correction that widens is taken whole; one that shifts or narrows may be luck, and is taken in part."""
-    change = anchors - _ANCHORS
-    return np.maximum.accumulate(_ANCHORS + change * np.where(change * _ANCHORS > 0, 1.0, trust), axis=1)
+def _cautious(anchors: Floats, failures: int) -> Floats:
+    """A correction that widens is taken whole. One that shifts or narrows is shrunk by its sampling error."""
+    change, chance = anchors - _ANCHORS, ndtr(_ANCHORS)
+    variance = chance * (1 - chance) / failures * 2 * np.pi * np.exp(_ANCHORS**2)
+    trust = np.where(change * _ANCHORS > 0, 1.0, change**2 / (change**2 + variance / _MOMENTS_WORTH))
+    return np.maximum.accumulate(_ANCHORS + change * trust, axis=1)
 
 
 def _extend(anchors: Floats, wanted: Floats) -> Floats:

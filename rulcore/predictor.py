@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rulcore.calibration import Calibration
+from rulcore.calibration import Calibration, is_closed
 from rulcore.errors import DataError
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
@@ -29,9 +29,9 @@ class Predictor:
         forecast = self.model.predict(fleet, points)
         if self.calibration is None:
             return forecast
-        forecast = replace(forecast, curves=self.calibration.apply(forecast.curves))
-        caveat = self.calibration.caveat
-        return with_caveat(forecast, forecast.curves.known, caveat) if caveat else forecast
+        if caveat := self.calibration.caveat:
+            forecast = with_caveat(forecast, is_closed(forecast.curves), caveat)
+        return replace(forecast, curves=self.calibration.apply(forecast.curves))
 
     def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:
         """The model's reasons. Where their effects add up to its estimate, one more brings them to the calibrated one.

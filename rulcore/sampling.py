@@ -8,7 +8,10 @@ import pandas as pd
 from rulcore.arrays import Floats, Ints
 from rulcore.fleet import Fleet, Points
 
-_GOLDEN = (5**0.5 - 1) / 2  # Its multiples, less their whole parts, fill the unit interval as evenly as any can.
+
+def scattered(numbers: Ints) -> Floats:
+    """Whole numbers mapped into 0 to 1, so that any run of them fills that range evenly (the golden ratio's way)."""
+    return numbers * (5**0.5 - 1) / 2 % 1
 
 
 def life_ranks(fleet: Fleet) -> Ints:
@@ -65,7 +68,7 @@ def even_share(fleet: Fleet, share: float) -> Fleet:
     """About `share` of the fleet's units, with failures and life lengths in their true proportions."""
     if share >= 1:
         return fleet
-    return fleet.select(fleet.lives.index[unit_numbers(fleet) * _GOLDEN % 1 < share])
+    return fleet.select(fleet.lives.index[scattered(unit_numbers(fleet)) < share])
 
 
 def moments(fleet: Fleet, count: int) -> Points:
@@ -76,7 +79,7 @@ def moments(fleet: Fleet, count: int) -> Points:
     """
     entry, end = fleet.lives["entry_age"].to_numpy(), fleet.lives["age"].to_numpy()
     step = (end - entry).sum() / count or 1.0
-    first = entry + step * ((life_ranks(fleet) + 1) * _GOLDEN % 1)
+    first = entry + step * scattered(life_ranks(fleet) + 1)
     each = np.ceil((end - first) / step).clip(0).astype(np.int64)
     life = np.repeat(np.arange(len(fleet)), each)
     life_id = fleet.lives.index.to_numpy(np.int64)[life]

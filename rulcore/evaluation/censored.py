@@ -15,10 +15,11 @@ from rulcore.arrays import Bools, Floats
 from rulcore.evaluation import metrics
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.fleet import Fleet
-from rulcore.learning.examples import horizon
+from rulcore.learning.examples import typical_life
 from rulcore.survival.kaplan_meier import KaplanMeier, kaplan_meier
 
 _TIMES = 40
+_LIVES_AHEAD = 1.25  # With no cap, the Brier score looks this many typical lives ahead.
 _LEAST_WATCH = 0.05  # No moment counts for more than 20, lest one late failure decide a score.
 _PAIRED_ROWS = 2500
 
@@ -40,22 +41,25 @@ class Judge:
     def of(cls, held: HeldOut, fleet: Fleet) -> Self:
         """The judge for models trained on `fleet`, whose `rul_cap` and lives set the scales."""
         cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
-        return cls(held, min(horizon(fleet), cap), cap)
+        return cls(held, min(cap, _LIVES_AHEAD * typical_life(fleet), fleet.lives["age"].max()), cap)
 
     def summary(self) -> dict[str, float]:
         """The scores that are kept with every trained model."""
-        estimate, truth = self.held.curves.mean(self.cap), self.held.remaining.clip(max=self.cap)
-        weight = self.known(np.full((len(truth), 1), self.cap))[:, 0] * self.held.weight
+        errors = self._against_truth(self.cap)
         low, high = self.interval.clip(max=self.cap).T
         return {
-            "rmse": metrics.rmse(estimate, truth, weight),
-            "mae": metrics.mae(estimate, truth, weight),
-            "bias": metrics.bias(estimate, truth, weight),
+            "rmse": metrics.rmse(*errors),
+            "mae": metrics.mae(*errors),
+            "bias": metrics.bias(*errors),
             "coverage": self.coverage(),
             "width": metrics.weighted_mean(high - low, self.held.weight),
             "brier": metrics.weighted_mean(self.brier, self.held.weight),
             "concordance": self.concordance(),
         }
+
+    def rmse(self, cap: float) -> float:
+        """The RMSE with estimates and truths cut at another cap."""
+        return metrics.rmse(*self._against_truth(cap))
 
     @cached_property
     def interval(self) -> Floats:
@@ -106,6 +110,13 @@ class Judge:
         # Just before: a life that fails at an age at which others are withdrawn was still under observation.
         until = (age + np.minimum(ahead, remaining)) * (1 - 1e-12)
         return seen / (self._watch.at(until) / self._watch.at(age).clip(1e-300)).clip(_LEAST_WATCH, 1)
+
+    def _against_truth(self, cap: float) -> tuple[Floats, Floats, Floats]:
+        """Estimates, truths and weights. Both are also cut at the age beyond which hardly any life was watched."""
+        unwatched = self._watch.age[self._watch.survival < _LEAST_WATCH].min(initial=np.inf)
+        limit = np.minimum(cap, unwatched - self.held.points.age).clip(0)[:, None]
+        weight = self.known(limit)[:, 0] * self.held.weight * (limit[:, 0] > 0)
+        return self.held.curves.mean(limit)[:, 0], np.minimum(self.held.remaining, limit[:, 0]), weight
 
     @cached_property
     def _watch(self) -> KaplanMeier:

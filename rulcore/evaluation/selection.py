@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator
 from scipy.special import stdtrit
 
-from rulcore.arrays import Record
+from rulcore.arrays import Floats, Record
 from rulcore.errors import suggest
 from rulcore.evaluation.cross_validation import Trial
 from rulcore.fleet import Fleet
@@ -19,6 +19,7 @@ LEAST_FAILED_UNITS = 4
 
 _CONFIDENCE = 0.9  # A simpler model is passed over only if it is worse with this confidence, one-sided.
 _SAME = 0.01  # Scores within this share of each other are the same for any practical purpose.
+_WILD = 1.5  # A model whose uncapped RMSE is this many times the best's does not win a tie.
 
 
 class AutoOptions(Record):
@@ -70,7 +71,9 @@ def prefer(trials: Mapping[str, Trial]) -> tuple[str, str]:
     """The simplest model that cannot be told from the best by its Brier score, and why. `trials` is simplest first."""
     losses = {name: trial.judge.unit_brier().to_numpy() for name, trial in trials.items()}
     best = min(losses, key=lambda name: losses[name].sum())
-    chosen = next(name for name in losses if not _worse(losses[name], losses[best]))
+    chosen = next(
+        name for name in losses if not _worse(losses[name], losses[best]) and _sound(trials[name], trials[best])
+    )
     held = trials[best].judge.held
     score = {name: f"{loss.sum() / held.weight.sum():.3g}" for name, loss in losses.items()}
     basis = f"on {len(losses[best]):,} held-out units"
@@ -83,7 +86,12 @@ def prefer(trials: Mapping[str, Trial]) -> tuple[str, str]:
     return best, f"It had the best Brier score of {len(losses)} models {basis}: {score[best]}{yardstick}."
 
 
-def _worse(loss: np.ndarray, best: np.ndarray) -> bool:
+def _sound(trial: Trial, best: Trial) -> bool:
+    """Whether a model is no worse where the Brier score is blind: in giving estimates at all, and in the far tail."""
+    return trial.answered >= best.answered - _SAME and not trial.judge.rmse(np.inf) > _WILD * best.judge.rmse(np.inf)
+
+
+def _worse(loss: Floats, best: Floats) -> bool:
     """A paired t-test over units."""
     excess = loss - best
     if excess.sum() <= _SAME * best.sum() or len(excess) < 2:

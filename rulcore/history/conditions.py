@@ -16,6 +16,9 @@ _RARE = 0.002  # A level with a smaller share of the readings is a glitch.
 _MARGIN = 0.15  # A continuous condition counts as seen up to this share of its range beyond either end.
 _SWITCHES = 4  # An undeclared condition changes level at least this often in an average life; wear does not go back.
 _MOSTLY = 0.5
+_STEADY = 0.1  # A steady condition's squared change between readings is at most this share of its variance.
+MISSING = -2
+"""The level of a condition that was not recorded. One that was, but is new, has level -1."""
 
 
 class Condition(Record):
@@ -24,16 +27,25 @@ class Condition(Record):
     Attributes:
         labels: The levels of a categorical condition; empty for a numeric one.
         spans: The (low, high) of each level, or of the whole range of a continuous condition.
+        steady: Whether it seldom changes between readings, so that its last value can stand in for a missing one.
     """
 
     name: str
     labels: tuple[str, ...]
     spans: Array
     discrete: bool
+    steady: bool = False
 
     @classmethod
     def fit(cls, column: pd.Series, life_id: Ints) -> Self:
         """Describe a column that has at least one value."""
+        condition = cls._of(column, life_id)
+        values = pd.Series(condition.values(column.to_frame(), life_id)).dropna()
+        jumps = np.diff(values)[np.diff(life_id[values.index]) == 0]
+        return condition.model_copy(update={"steady": bool(jumps @ jumps <= _STEADY * len(jumps) * values.var(ddof=0))})
+
+    @classmethod
+    def _of(cls, column: pd.Series, life_id: Ints) -> Self:
         name = str(column.name)
         if isinstance(column.dtype, pd.CategoricalDtype):
             labels = tuple(map(str, column.dropna().unique()))
@@ -53,7 +65,7 @@ class Condition(Record):
         return cls(name=name, labels=(), spans=whole, discrete=False)
 
     def values(self, readings: pd.DataFrame, life_id: Ints) -> Floats:
-        """The condition at each row, with gaps filled from earlier in the life. Labels become their positions."""
+        """The condition at each row, with gaps filled from earlier if it is steady. Labels become their positions."""
         if self.name not in readings:
             return np.full(len(readings), np.nan)
         column = readings[self.name]
@@ -63,19 +75,21 @@ class Condition(Record):
             values = np.append(position, np.nan)[column.cat.codes.to_numpy()]
         else:
             values = numbers(column)
-        return pd.Series(values).groupby(life_id).ffill().to_numpy() if np.isnan(values).any() else values
+        gappy = self.steady and np.isnan(values).any()
+        return pd.Series(values).groupby(life_id).ffill().to_numpy() if gappy else values
 
     def level(self, values: Floats) -> Ints:
-        """The span that each value lies in; -1 where it lies in none, or is missing."""
+        """The span that each value lies in; -1 where it lies in none, and `MISSING` where there is none."""
         nearest = np.searchsorted((self.spans[1:, 0] + self.spans[:-1, 1]) / 2, values)
-        return np.where((values >= self.spans[nearest, 0]) & (values <= self.spans[nearest, 1]), nearest, -1)
+        inside = (values >= self.spans[nearest, 0]) & (values <= self.spans[nearest, 1])
+        return np.where(inside, nearest, np.where(np.isnan(values), MISSING, -1))
 
     def unseen(self, values: Floats) -> Bools:
         """Which values are present, and unlike any seen in training."""
-        return (self.level(values) < 0) & ~np.isnan(values)
+        return self.level(values) == -1
 
     def bins(self, values: Floats) -> Ints:
-        """Levels, or for a continuous condition a few ranges of equal count; -1 where missing."""
+        """Levels, or for a continuous condition a few ranges of equal count; negative where there is none."""
         if self.discrete:
             return self.level(values)
         edges = np.nanquantile(values, np.linspace(0, 1, 7)[1:-1])

@@ -28,7 +28,7 @@ class Feature:
             early level, and `trend` the fastest mean less the mean at `scale`.
     """
 
-    source: Literal["age", "index", "signal", "context"]
+    source: Literal["age", "unwatched", "index", "signal", "context"]
     position: int = 0
     kind: Literal["level", "early", "change", "trend"] = "level"
     scale: int = 0
@@ -44,6 +44,7 @@ class Features(Record):
             directions of change.
         offsets: Added to each index, so that the health index reads as remaining life from 0 to 1.
         signals, context: The positions of the signals and the context channels that get columns.
+        late_lives: Whether some lives were not watched when young, so that `unwatched` gets a column.
     """
 
     middle: Array
@@ -53,6 +54,7 @@ class Features(Record):
     signals: Array
     context: Array
     scales: int
+    late_lives: bool
 
     @classmethod
     def fit(cls, trends: Trends, target: Floats, weight: Floats, life: Ints) -> Self:
@@ -79,6 +81,7 @@ class Features(Record):
             signals=np.argsort(-relevance, kind="stable")[:_MOST_SIGNALS],
             context=_telling_context(trends, target, life),
             scales=trends.means.shape[1],
+            late_lives=bool(trends.late.any()),
         )
 
     @property
@@ -89,6 +92,7 @@ class Features(Record):
         own = [("level", 0), ("change", 0), ("change", 1), ("trend", 1), ("trend", self.scales - 2)]
         return [
             Feature("age"),
+            *[Feature("unwatched")] * self.late_lives,
             *(Feature("context", int(k)) for k in self.context),
             *(Feature("index", k, *view) for view in views for k in range(self.weights.shape[1])),  # type: ignore[arg-type]
             *(Feature("signal", int(k), *view) for view in own for k in self.signals),  # type: ignore[arg-type]
@@ -110,8 +114,10 @@ class Features(Record):
                 table[:, k] = _view(means[:, :, column.position], early[:, column.position], column)
             elif column.source == "signal":
                 table[:, k] = _view(trends.means[:, :, column.position], trends.early[:, column.position], column)
+            elif column.source == "context":
+                table[:, k] = trends.context[:, column.position]
             else:
-                table[:, k] = trends.age if column.source == "age" else trends.context[:, column.position]
+                table[:, k] = trends.age if column.source == "age" else trends.unwatched
         return table
 
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from rulcore.arrays import Array, Floats, Ints, Record
 from rulcore.fleet import Fleet
-from rulcore.history.conditions import Condition, find_conditions, influence, numbers
+from rulcore.history.conditions import MISSING, Condition, find_conditions, influence, numbers
+from rulcore.sampling import scattered
 
 _FIT_ROWS = 30_000  # Enough to pin down every mean to a hundredth of its spread.
 _MATTERS = 0.02  # A condition is allowed for if it goes with this share of some signal's variance.
@@ -138,7 +139,7 @@ class Regimes(Record):
 def _sample(count: int) -> Ints:
     """Rows in runs of ten, since a plain stride could keep step with a duty cycle."""
     rows = np.arange(count)
-    return rows[(rows // 10 * (5**0.5 - 1) / 2) % 1 < _FIT_ROWS / max(count, 1)]
+    return rows[scattered(rows // 10) < _FIT_ROWS / max(count, 1)]
 
 
 def _trimmed(signals: pd.DataFrame) -> pd.DataFrame:
@@ -188,10 +189,13 @@ def _combinations(levels: Ints) -> Ints:
 
 
 def _regime(levels: Ints, combinations: Ints) -> Ints:
-    regime = np.full(len(levels), -1)
+    """The one regime that agrees with every level that was recorded; -1 if none does, or several do."""
+    regime, matches, missing = np.full(len(levels), -1), np.zeros(len(levels), np.int64), levels == MISSING
     for number, combination in enumerate(combinations):
-        regime[(levels == combination).all(axis=1)] = number
-    return regime
+        agrees = ((levels == combination) | missing).all(axis=1)
+        regime[agrees] = number
+        matches += agrees
+    return np.where(matches == 1, regime, -1)
 
 
 def _terms(conditions: list[Condition], values: list[Floats], count: int) -> Floats:

@@ -54,7 +54,8 @@ class Trends:
         context: Attributes, and operating conditions averaged over the slowest scale, (points, context).
         age: The age at the reading, estimated where it is unknown.
         guessed: Which signals have no recent value, and so were estimated from the others, (points, signals).
-        late: Which lives were not watched when young, so that their early levels are estimates too.
+        unwatched: The age at which a life was first read if it was no longer young, and else 0. The early levels
+            of such a life are estimates too.
     """
 
     means: Floats
@@ -62,10 +63,15 @@ class Trends:
     context: Floats
     age: Floats
     guessed: Bools
-    late: Bools
+    unwatched: Floats
 
     def __len__(self) -> int:
         return len(self.age)
+
+    @property
+    def late(self) -> Bools:
+        """Which lives were not watched when young."""
+        return self.unwatched > 0
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         """The chosen points."""
@@ -120,12 +126,14 @@ class History(Record):
 
     def trends(self, fleet: Fleet, points: Points) -> tuple[Ints, Trends]:
         """Each point's latest usable row of the readings (-1 if it has none), and the trends of those that have one."""
-        rows, table, guessed, late = self._summarize(fleet, points)
+        rows, table, guessed, watched = self._summarize(fleet, points)
         table = self.filler.fill(table) if self.filler else table
         count, width = len(self.signals), len(self.half_lives) * len(self.signals)
         means, early, context, age = np.split(table, [width, width + count, -1], axis=1)
         age = np.maximum(age[:, 0], fleet.rows.age[rows[rows >= 0]])
-        return rows, Trends(means.reshape(len(table), len(self.half_lives), count), early, context, age, guessed, late)
+        unwatched = np.nan_to_num(np.maximum(age - watched, self.early_span))
+        means = means.reshape(len(table), len(self.half_lives), count)
+        return rows, Trends(means, early, context, age, guessed, unwatched)
 
     def strange(self, trends: Trends) -> Bools:
         """Which signals are well outside their range in training, (points, signals)."""
@@ -135,7 +143,8 @@ class History(Record):
     def _limits(self, margin: float) -> Floats:
         return self.ranges + margin * np.array([[-1], [1]]) * np.ptp(self.ranges, axis=0)
 
-    def _summarize(self, fleet: Fleet, points: Points) -> tuple[Ints, Floats, Bools, Bools]:
+    def _summarize(self, fleet: Fleet, points: Points) -> tuple[Ints, Floats, Bools, Floats]:
+        """The rows; a table of their trends with gaps; the guessed signals; and how long a late life was watched."""
         count = len(self.signals)
         values = _standardized(fleet, self.regimes, self.signals)
         np.clip(values, *self._limits(2 * _STRANGE), out=values)
@@ -159,7 +168,8 @@ class History(Record):
         early[late] = np.nan
         flat = means.reshape(len(wanted), len(self.half_lives) * count)
         table = np.hstack([flat, early, context, np.where(known, at.age, np.nan)[:, None]])
-        return rows, table[position], guessed[position], (late | np.isnan(first)).all(axis=1)[position]
+        watched = np.where(np.isnan(early).all(axis=1), at.age - np.fmin.reduce(first, axis=1, initial=np.inf), np.nan)
+        return rows, table[position], guessed[position], watched[position]
 
 
 def _channels(columns: pd.DataFrame) -> tuple[Channel, ...]:

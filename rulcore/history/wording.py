@@ -5,13 +5,13 @@ from rulcore.history.features import Feature
 from rulcore.history.trends import Channel, History, Trends
 from rulcore.lad.literals import Literal
 
-_INDICES = ("the health index", "the health index of changes")
+_AGES = {"age": "age", "unwatched": "the age it had reached unwatched"}
 _HEALTH_POINTS = 100  # Health indices are shown so that 100 points is the whole horizon of remaining life.
 
 
 def units_of(feature: Feature, history: History) -> tuple[float, float]:
     """The offset and the factor that turn a feature into the user's units. Shares of time become percentages."""
-    if feature.source == "age":
+    if feature.source in _AGES:
         return 0.0, 1.0
     if feature.source == "index":
         return 0.0, _HEALTH_POINTS
@@ -23,7 +23,7 @@ def units_of(feature: Feature, history: History) -> tuple[float, float]:
 def name_of(feature: Feature, history: History) -> str:
     """A name that no other feature has, and that outlasts retraining."""
     subject = _subject(feature, history)
-    return subject if feature.source == "age" else f"{subject} ({feature.kind} {feature.scale})"
+    return subject if feature.source in _AGES else f"{subject} ({feature.kind} {feature.scale})"
 
 
 def describe_literal(literal: Literal, feature: Feature, history: History, fleet: Fleet) -> str:
@@ -73,8 +73,8 @@ def _channel(feature: Feature, history: History) -> Channel:
 
 
 def _subject(feature: Feature, history: History) -> str:
-    if feature.source in ("age", "index"):
-        return "age" if feature.source == "age" else _INDICES[feature.position]
+    if feature.source in (*_AGES, "index"):
+        return _AGES.get(feature.source, "the health index")
     channel = _channel(feature, history)
     if channel.label is not None:
         return f"time with {channel.name}"
@@ -82,8 +82,8 @@ def _subject(feature: Feature, history: History) -> str:
 
 
 def _unit(feature: Feature, history: History, fleet: Fleet) -> str:
-    if feature.source in ("age", "index"):
-        return fleet.age_unit if feature.source == "age" else ""
+    if feature.source in (*_AGES, "index"):
+        return fleet.age_unit if feature.source in _AGES else ""
     channel = _channel(feature, history)
     return "%" if channel.label is not None else fleet.signal_units.get(channel.column, "")
 

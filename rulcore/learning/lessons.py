@@ -38,8 +38,10 @@ class Lesson:
     def of(cls, trends: Trends, outcomes: Outcomes, target: Floats, rows: Bools, horizon: float, seed: int) -> Self:
         """The lesson of the given rows, less those with no weight."""
         rows = rows & (outcomes.weight > 0)
-        failures = len(np.unique(outcomes.life[rows & outcomes.failed]))
-        return cls(trends.take(rows), target[rows], outcomes.weight[rows], outcomes.life[rows], failures, horizon, seed)
+        failures = len(np.unique(outcomes.source[rows & outcomes.failed]))
+        return cls(
+            trends.take(rows), target[rows], outcomes.weight[rows], outcomes.source[rows], failures, horizon, seed
+        )
 
     @cached_property
     def features(self) -> Features:

@@ -5,8 +5,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from rulcore.arrays import Floats, Record
-from rulcore.fleet import Fleet
-from rulcore.history.trends import History
+from rulcore.learning.course import Course
 from rulcore.learning.lessons import Lesson
 from rulcore.learning.network import Network
 from rulcore.models.learned import LearnedModel, Scorer
@@ -33,6 +32,6 @@ class AnnModel(LearnedModel):
     scorers: tuple[NetworkScorer, ...]
 
     @classmethod
-    def _learn(cls, lesson: Lesson, options: Options, history: History, fleet: Fleet) -> NetworkScorer:
+    def _learn(cls, lesson: Lesson, options: Options, course: Course) -> NetworkScorer:
         network = lesson.network(lesson.table, options.hidden, options.steps, options.stiffness)
         return NetworkScorer(features=lesson.features, network=network)

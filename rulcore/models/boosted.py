@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from rulcore.arrays import Floats, Record
-from rulcore.fleet import Fleet
-from rulcore.history.trends import History
+from rulcore.learning.course import Course
 from rulcore.learning.lessons import Lesson
 from rulcore.learning.network import Network
 from rulcore.learning.trees import Trees
@@ -54,7 +53,7 @@ class BoostedModel(LearnedModel):
     scorers: tuple[BoostedScorer, ...]
 
     @classmethod
-    def _learn(cls, lesson: Lesson, options: Options, history: History, fleet: Fleet) -> BoostedScorer:
+    def _learn(cls, lesson: Lesson, options: Options, course: Course) -> BoostedScorer:
         trees = Trees.fit(
             lesson.table,
             lesson.target,

@@ -10,10 +10,11 @@ from pydantic import Field
 from rulcore.arrays import Array, Floats, Ints, Record
 from rulcore.fleet import Fleet
 from rulcore.history.features import Feature
-from rulcore.history.trends import History, Trends
+from rulcore.history.trends import Trends
 from rulcore.history.wording import describe_literal, name_of, units_of
 from rulcore.lad.binarize import binarize
 from rulcore.lad.patterns import Pattern, PatternSet, Support, pattern_table
+from rulcore.learning.course import Course
 from rulcore.learning.lessons import Lesson
 from rulcore.learning.rules import HORIZONS, Rule, RuleSearch
 from rulcore.models.base import Reason
@@ -65,8 +66,8 @@ class LadHorizonModel(LearnedModel):
     scorers: tuple[RuleScorer, ...]
 
     @classmethod
-    def _learn(cls, lesson: Lesson, options: Options, history: History, fleet: Fleet) -> RuleScorer:
-        every = lesson.features.columns
+    def _learn(cls, lesson: Lesson, options: Options, course: Course) -> RuleScorer:
+        every, history, fleet = lesson.features.columns, course.history, course.fleet
         columns = np.array([k for k, feature in enumerate(every) if _readable(feature, options.health_index)])
         features = {name_of(every[k], history): every[k] for k in columns}
         names, units = tuple(features), np.array([units_of(feature, history) for feature in features.values()]).T
@@ -109,15 +110,15 @@ class LadHorizonModel(LearnedModel):
         """The `patterns`, whose `weight` is the remaining life that each adds, in the age unit."""
         (scorer,) = self.scorers
         table = pattern_table(scorer.patterns, scorer.support, rules=scorer.sentences)
-        return {"patterns": table.assign(weight=table["weight"] * self.outlook.horizon)}
+        return {"patterns": table.assign(weight=table["weight"] * self.horizon)}
 
     def _causes(self, fleet: Fleet, trends: Trends) -> list[list[Reason]]:
         (scorer,) = self.scorers
-        effects = scorer.patterns.weights * self.outlook.horizon
+        effects = scorer.patterns.weights * self.horizon
         order = np.argsort(-np.abs(effects), kind="stable")
         fired = scorer.patterns.covers(scorer.frame(scorer.features.table(trends))).toarray()[:, order]
         reasons = [Reason(scorer.sentences[k], float(effects[k])) for k in order]
-        start = Reason("Starting point, before any rule", scorer.start * self.outlook.horizon)
+        start = Reason("Starting point, before any rule", scorer.start * self.horizon)
         return [[*(reasons[k] for k in np.flatnonzero(row)), start] for row in fired]
 
 

@@ -6,28 +6,21 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rulcore.arrays import Bools, Floats, Ints, Record
+from rulcore.arrays import Bools, Floats, Record
 from rulcore.curves import Curves
-from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points
 from rulcore.history.features import Features
 from rulcore.history.trends import History, Trends
 from rulcore.learning.contributions import contributions
-from rulcore.learning.examples import Outcomes, gather, horizon, typical_life
-from rulcore.learning.lessons import Lesson, complete_targets
+from rulcore.learning.course import LEAST_FAILURES, Course
+from rulcore.learning.lessons import Lesson
 from rulcore.learning.modes import ModeGuide
 from rulcore.learning.outlook import Outlook
 from rulcore.models.base import Forecast, Model, Needs, Reason
 from rulcore.models.baseline import Baseline, with_caveat
-from rulcore.sampling import canonical, life_weights, moments, unit_folds
-from rulcore.survival.lifetime import mode_numbers
 
-_FAILURES = 3
-_FOLDS = 4
-_MOST_LIVES = 600  # Of failed lives, and of censored ones. More would add time and no accuracy to speak of.
-_MOMENTS_A_LIFE = 50
-_MOMENTS = (2000, 14_000)
 _BASELINE_STEPS = 200
+_MUCH = 0.3  # With this share of the health index resting on signals that have gone, the interval no longer holds.
 
 
 class Scorer(Record):
@@ -44,29 +37,30 @@ class Scorer(Record):
 
 
 class LearnedModel(Model):
-    """Trends give a score, and the `outlook` turns the score into a curve.
+    """Trends give a score, and an outlook turns the score into a curve.
 
     One scorer is learned without each of four folds of units, and the outlook from their scores on the folds that
     they did not see. A subclass writes `_learn`, and gives `scorers` their type.
 
     Attributes:
         baseline: Answers for a life with no usable reading.
+        outlooks: The first is for lives watched from new, and the last for those picked up late.
         scorers: Their mean is the score.
     """
 
-    needs: ClassVar[Needs] = Needs(failures=_FAILURES, readings=True)
+    needs: ClassVar[Needs] = Needs(failures=LEAST_FAILURES, readings=True)
     refits: ClassVar[bool] = False
     """Whether one scorer learned from all units replaces the four."""
 
     baseline: Baseline
     history: History
-    outlook: Outlook
+    outlooks: tuple[Outlook, ...]
     guide: ModeGuide | None
     scorers: tuple[Scorer, ...]
 
     @classmethod
     @abstractmethod
-    def _learn(cls, lesson: Lesson, options: Any, history: History, fleet: Fleet) -> Scorer:
+    def _learn(cls, lesson: Lesson, options: Any, course: Course) -> Scorer:
         """Fit one scorer."""
 
     @classmethod
@@ -76,42 +70,27 @@ class LearnedModel(Model):
 
     @classmethod
     def _fit(cls, fleet: Fleet, options: Any, seed: int) -> Self:
-        baseline, typical, ahead = Baseline.fit(fleet, _BASELINE_STEPS), typical_life(fleet), horizon(fleet)
-        sample, weights = _sample(fleet)
-        points = moments(sample, int(np.clip(_MOMENTS_A_LIFE * len(sample), *_MOMENTS)))
-        history = History.fit(sample, points, typical)
-        trends, outcomes = gather(sample, history, points, weights)
-        fold = unit_folds(sample, _FOLDS, seed)[outcomes.life]
-        if len(np.unique(outcomes.life[outcomes.failed])) < _FAILURES:
-            raise NotEnoughData(
-                f"The model {cls.name} needs at least {_FAILURES} failed lives with a signal that varies, read before "
-                "the failure. Supply readings from the lives that failed."
-            )
-        if len(np.unique(fold[outcomes.failed])) < 2:
-            # The failures are all of one machine, so its lives are the only thing left to split by.
-            fold = np.unique(outcomes.life, return_inverse=True)[1] % _FOLDS
-        target = complete_targets(trends, outcomes, ahead, seed)
-
-        def lesson(rows: Bools, number: int) -> Lesson:
-            return Lesson.of(trends, outcomes, target, rows, ahead, seed + number)
-
-        numbers = np.unique(fold).tolist()
-        scorers = [cls._learn(lesson(fold != k, k), options, history, sample) for k in numbers]
-        scorers = cls._tune(scorers, [lesson(fold == k, k) for k in numbers], options)
-        score = np.empty(len(fold))
-        for number, scorer in zip(numbers, scorers, strict=True):
-            score[fold == number] = scorer.score(trends.take(fold == number))
-        if cls.refits:
-            scorers = [cls._learn(lesson(fold >= 0, _FOLDS), options, history, sample)]
-        left_out = ", ".join(sorted(history.regimes.left_out))
+        baseline, course = Baseline.fit(fleet, _BASELINE_STEPS), Course.of(fleet, seed)
+        held = {number: course.fold == number for number in course.folds}
+        scorers = [cls._learn(course.lesson(~rows, number), options, course) for number, rows in held.items()]
+        scorers = cls._tune(scorers, [course.lesson(rows) for rows in held.values()], options)
+        score = np.empty(len(course.fold))
+        for rows, scorer in zip(held.values(), scorers, strict=True):
+            score[rows] = scorer.score(course.trends.take(rows))
+        left_out = ", ".join(sorted(course.history.regimes.left_out))
         return cls(
             baseline=baseline,
-            history=history,
-            outlook=Outlook.fit(score, outcomes, ahead),
-            guide=_guide(sample, baseline.modes, trends, outcomes),
-            scorers=tuple(scorers),
+            history=course.history,
+            outlooks=course.outlooks(score),
+            guide=course.guide(baseline.modes),
+            scorers=(cls._learn(course.lesson(), options, course),) if cls.refits else tuple(scorers),
             notes=(f"Left out as constant, empty or fixed by the operating conditions: {left_out}.",) * bool(left_out),
         )
+
+    @property
+    def horizon(self) -> float:
+        """How far ahead the signals look, in the age unit."""
+        return self.outlooks[0].horizon
 
     def predict(self, fleet: Fleet, points: Points) -> Forecast:
         read, trends, curves = self._read(fleet, points)
@@ -140,8 +119,8 @@ class LearnedModel(Model):
         read, trends, curves = self._read(fleet, points)
         by_age = iter(self.baseline.explain(fleet, points.take(~read)))
         cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
-        within, estimates = curves.mean(min(cap, self.outlook.horizon)), curves.mean(cap)
-        further = f"Life expected beyond the {self.outlook.horizon:.4g} {fleet.age_unit} that the signals look ahead"
+        within, estimates = curves.mean(min(cap, self.horizon)), curves.mean(cap)
+        further = f"Life expected beyond the {self.horizon:.4g} {fleet.age_unit} that the signals look ahead"
         told = []
         for reasons, near, estimate in zip(self._causes(fleet, trends), within, estimates, strict=True):
             rest = near - sum(reason.effect or 0.0 for reason in reasons)
@@ -160,9 +139,7 @@ class LearnedModel(Model):
     def _causes(self, fleet: Fleet, trends: Trends) -> list[list[Reason]]:
         """For each point, reasons whose effects add up to its score times the horizon."""
         features = [scorer.features for scorer in self.scorers]
-        return contributions(
-            lambda each: self.score(each) * self.outlook.horizon, trends, features, self.history, fleet
-        )
+        return contributions(lambda each: self.score(each) * self.horizon, trends, features, self.history, fleet)
 
     def _read(self, fleet: Fleet, points: Points) -> tuple[Bools, Trends, Curves]:
         """Which points have a reading to go on, and their trends and curves."""
@@ -171,7 +148,10 @@ class LearnedModel(Model):
         rows, trends = self.history.trends(fleet, points)
         read = rows >= 0
         since = points.age[read] - fleet.rows.age[rows[read]]
-        curves = self.outlook.curves(self.score(trends), trends.age)
+        score = self.score(trends)
+        curves = self.outlooks[0].curves(score, trends.age)
+        if trends.late.any():
+            curves = curves.where(~trends.late, self.outlooks[-1].curves(score, trends.age))
         current = curves.at(since[:, None])[:, 0] > 0
         read[read] = current
         return read, trends.take(current), curves.after(since).take(current)
@@ -180,13 +160,16 @@ class LearnedModel(Model):
         """Statuses and caveats for the points that have readings."""
         median, strange = curves.quantile(0.5), self.history.strange(trends)
         forecast = Forecast.of(curves).flag(
-            (median > self.outlook.horizon) & (trends.age + median > self.outlook.oldest_failure),
+            (median > self.horizon) & (trends.age + median > self.outlooks[0].oldest_failure),
             "extrapolated",
             "It shows no sign of failing before an age beyond every failure on record, so a Weibull fit stands in.",
         )
         texts = self._about(strange, "Well outside the range seen in training: {}.")
         forecast = forecast.flag(strange.any(axis=1), "extrapolated", texts)
         texts = self._about(trends.guessed, "With no recent reading, estimated from the other signals: {}.")
+        importance = np.mean([np.abs(scorer.features.weights[:, 0]) for scorer in self.scorers], axis=0)
+        blind = trends.guessed @ importance > _MUCH * importance.sum()
+        forecast = forecast.flag(blind, "extrapolated", "Signals that the model leans on have stopped.")
         for text in set(texts) - {None}:
             forecast = with_caveat(forecast, texts == text, text)
         return with_caveat(forecast, trends.late, "It was not watched when new, so its early levels are estimates.")
@@ -198,18 +181,3 @@ class LearnedModel(Model):
             names = sorted({self.history.signals[k].column for k in np.flatnonzero(marked[row])})
             texts[row] = sentence.format(", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5))
         return texts
-
-
-def _sample(fleet: Fleet) -> tuple[Fleet, Floats]:
-    """A bounded sample of the lives that have readings, in canonical order, and how many lives each stands for."""
-    start, stop = fleet.spans(fleet.lives.index)
-    read = replace(fleet, lives=fleet.lives[stop > start])
-    weights = life_weights(read, _MOST_LIVES)
-    sample = canonical(read if weights.all() else read.select(read.lives.index[weights > 0]))
-    of_failed, of_censored = (weights[group].max(initial=0) for group in (read.failed, ~read.failed))
-    return sample, np.where(sample.failed, of_failed, of_censored)
-
-
-def _guide(fleet: Fleet, modes: tuple[str, ...], trends: Trends, outcomes: Outcomes) -> ModeGuide | None:
-    mode: Ints = mode_numbers(fleet.lives, modes)[outcomes.life[outcomes.failed]]
-    return ModeGuide.fit(modes, trends.take(outcomes.failed), mode, outcomes.life[outcomes.failed])

@@ -9,8 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from rulcore.arrays import Array, Floats, Record
-from rulcore.fleet import Fleet
-from rulcore.history.trends import History
+from rulcore.learning.course import Course
 from rulcore.learning.lessons import Lesson
 from rulcore.models.learned import LearnedModel, Scorer
 
@@ -51,7 +50,7 @@ class SvrModel(LearnedModel):
     scorers: tuple[KernelScorer, ...]
 
     @classmethod
-    def _learn(cls, lesson: Lesson, options: Options, history: History, fleet: Fleet) -> KernelScorer:
+    def _learn(cls, lesson: Lesson, options: Options, course: Course) -> KernelScorer:
         rows = slice(None, None, len(lesson.target) // _MOST_ROWS + 1)
         scaler, gamma = StandardScaler().fit(lesson.core), options.gamma / lesson.core.shape[1]
         fitted = SVR(C=options.cost, epsilon=options.epsilon, gamma=gamma).fit(
