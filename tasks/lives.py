@@ -1,14 +1,16 @@
 """The step between loading and learning: check what is new, and derive the lives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 
 from rulcore.errors import DataError
 from rulcore.words import count
+from tasks.quality import check_quality, needs_checking
 from tasks.run import Run, step
 from tasks.vibration import flag_recordings
 from warehouse.lives.derive import History, derive_history, store_history
-from warehouse.overlaps import count_rows, separate_namesakes
+from warehouse.overlaps import count_rows, mismatched_ids, separate_namesakes
 from warehouse.signals import create_readings_table
 from warehouse.tables import all_tables
 
@@ -33,29 +35,41 @@ def derive_lives(run: Run, machine: str) -> Prepared | None:
         if run.failed(machine):
             return None
         raise DataError("Nothing has been loaded. Run `rul ingest` first, or `rul run` to do every step.")
-    unchecked = store.value("SELECT count(*) FROM private.versions WHERE fleet = ? AND NOT checked", machine)
     with store.transaction():
-        if unchecked:
-            separate_namesakes(store, machine)
-            flag_recordings(run, machine)
-            count_rows(store, machine)
-            store.rows("UPDATE private.versions SET checked = true WHERE fleet = ? AND NOT checked", machine)
-        history = derive_history(store, machine, settings)
-        past = bool(
-            run.as_of and history.newest_data and run.as_of < min(history.newest_data, run.started_at - _PRESENT)
-        )
-        asked = derive_history(store, machine, settings, run.as_of) if run.as_of and history.newest_data else history
+        history = checked_history(run, machine, check_quality)
+        newest = history.newest_data
+        past = bool(run.as_of and newest and run.as_of < min(newest, run.started_at - _PRESENT))
+        asked = derive_history(store, machine, settings, run.as_of) if run.as_of and newest else history
         store_history(store, history if past else asked, settings)
         _drop_vanished(run, machine)
-    for fleet, lives in asked.lives.groupby("fleet"):
-        outcomes = ", ".join(
-            f"{number:,} {outcome}" for outcome, number in sorted(lives["outcome"].value_counts().items())
-        )
-        run.tell(
-            str(fleet),
-            f"{count(len(lives), 'life', 'lives')} of {count(lives['unit_id'].nunique(), 'unit')}: {outcomes}.",
-        )
+    _report(run, asked)
     return Prepared(asked, past)
+
+
+def checked_history(run: Run, machine: str, check: Callable[[Run, str, History], bool]) -> History:
+    """The lives as of the newest data, once `check` has seen every change. It says if it altered the rows in use."""
+    store, settings = run.store, run.settings.fleet(machine)
+    arrived = store.value("SELECT count(*) FROM private.versions WHERE fleet = ? AND NOT checked", machine)
+    if arrived:
+        separate_namesakes(store, machine)
+        flag_recordings(run, machine)
+    history = derive_history(store, machine, settings)
+    if arrived or needs_checking(store, machine, settings):
+        if check(run, machine, history):
+            history = derive_history(store, machine, settings)
+        count_rows(store, machine)
+        store.rows("UPDATE private.versions SET checked = true WHERE fleet = ? AND NOT checked", machine)
+    return history
+
+
+def _report(run: Run, history: History) -> None:
+    for fleet, lives in history.lives.groupby("fleet"):
+        tally = ", ".join(f"{n:,} {outcome}" for outcome, n in sorted(lives["outcome"].value_counts().items()))
+        size = f"{count(len(lives), 'life', 'lives')} of {count(lives['unit_id'].nunique(), 'unit')}"
+        basis = "a meter or count" if lives["metered"].any() else "the calendar"
+        run.tell(str(fleet), f"{size}: {tally}. Ages are in {history.age_unit}, from {basis}.")
+    if mismatch := mismatched_ids(history):
+        run.warn(history.machine, mismatch)
 
 
 def _drop_vanished(run: Run, machine: str) -> None:

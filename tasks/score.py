@@ -18,6 +18,7 @@ from warehouse import models
 from warehouse.fleets import lives_with_age, load_fleet
 from warehouse.lives.derive import History
 from warehouse.models import StoredModel
+from warehouse.quality.findings import doubts
 from warehouse.recordings import findings
 from warehouse.scores import store_latest, store_past
 from warehouse.settings.fleet import FleetSettings
@@ -42,7 +43,7 @@ def score_fleet(run: Run, name: str, prepared: Prepared, model: str | None = Non
     except NotEnoughData as error:
         stored = str(error)
     as_of = run.as_of or history.newest_data
-    estimates, result = _assess(run, name, history, stored, as_of)
+    estimates, result = _assess(run, name, prepared, stored, as_of)
     if prepared.past and store.value("SELECT count(*) FROM fleet_rul WHERE fleet = ? AND as_of > ?", name, as_of):
         store_past(store, name, estimates)
         scored = count(len(estimates), "unit")
@@ -62,15 +63,18 @@ def score_fleet(run: Run, name: str, prepared: Prepared, model: str | None = Non
 
 
 def _assess(
-    run: Run, name: str, history: History, stored: StoredModel | str, as_of: datetime | None
+    run: Run, name: str, prepared: Prepared, stored: StoredModel | str, as_of: datetime | None
 ) -> tuple[pd.DataFrame, Assessment]:
     """Rows for `fleet_rul`, and all else found about the running units. `stored` may say why there is no model."""
-    settings = run.settings.fleet(name)
+    settings, history = run.settings.fleet(name), prepared.history
     lives = lives_with_age(history, name)
     running = lives[lives["outcome"] == "running"]
     fleet = load_fleet(run.store, history, name, settings, running.index)
     horizon = history.in_age_unit(settings.horizon, "horizon") if settings.horizon else default_horizon(lives)
     stale, found = _staleness(running, history, settings, as_of), findings(run.store, name, history.as_of)
+    if not prepared.past:  # A unit whose newest values were not believed is as good as silent.
+        doubted = running["unit_id"].map(doubts(run.store, history.machine))
+        stale = stale.where(stale.notna() | doubted.isna(), doubted)
     if isinstance(stored, str):
         predictor, facts = stored, {"model": None, "model_id": None, "n_failures": (lives["outcome"] == "failed").sum()}
     else:

@@ -12,6 +12,7 @@ from tasks.vibration import rank_features
 from warehouse import models
 from warehouse.fleets import load_fleet
 from warehouse.lives.derive import History
+from warehouse.quality.findings import training_blocked
 
 # Above this many readings, cross-validation repays the start of worker processes.
 _CLUSTER_ROWS = 15_000
@@ -22,6 +23,11 @@ def train_model(run: Run, name: str, prepared: Prepared, model: str | None = Non
     """Train a fleet's model and make it the champion. If training fails, the champion stays as it was."""
     store, settings = run.store, run.settings.fleet(name)
     model = model or settings.model
+    if fault := training_blocked(store, prepared.history.machine):
+        models.record_refusal(store, name, model, f"Training was skipped. {fault}", run.run_id)
+        carries_on = ", and the last good model goes on scoring" if models.champion_id(store, name) else ""
+        run.warn(name, f"Training was skipped{carries_on}. {fault}")
+        return
     fleet = load_fleet(store, prepared.history, name, settings)
     with store.transaction():
         store.replace("baseline_survival", name, baseline_survival(fleet))

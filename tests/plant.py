@@ -10,11 +10,11 @@ from textwrap import dedent
 import pandas as pd
 
 from flows.cli import main
-from tasks.cluster import Cluster
+from tasks.lives import checked_history
 from tasks.loading import load_files
+from tasks.run import Run
 from warehouse.ledger import Ledger
 from warehouse.lives.derive import derive_history, store_history
-from warehouse.overlaps import count_rows, separate_namesakes
 from warehouse.publish import open_published, publish
 from warehouse.sources import find_files
 from warehouse.store import open_store
@@ -64,12 +64,11 @@ class Plant:
     def load(self, fleet="pumps"):
         """The storage side of an ingest alone, with no flow and no quality checks, for tests that need many."""
         with open_store(self.workspace) as store:
-            settings = self.workspace.settings().fleet(fleet)
+            run = Run(store, self.workspace.settings(), "test", None, None)
+            settings = run.settings.fleet(fleet)
             files, _ = find_files(settings.bound_sources(fleet), self.root)
-            versions = load_files(Ledger(store, fleet), files, Cluster(None, self.workspace.scratch), "test")
-            separate_namesakes(store, fleet)
-            count_rows(store, fleet)
-            store_history(store, derive_history(store, fleet, settings), settings)
+            versions = load_files(Ledger(store, fleet), files, run.cluster, run.run_id)
+            store_history(store, checked_history(run, fleet, lambda *_: False), settings)
             publish(self.workspace, store.connection)
         return versions
 

@@ -11,6 +11,7 @@ from warehouse.lives.derive import History
 from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings, Limit
 from warehouse.signals import Signal
+from warehouse.spellings import usual_spellings
 from warehouse.store import Store
 
 # Text with more values than this is a name or a remark, not a category that lives could be compared by.
@@ -122,7 +123,7 @@ def _readings(
         held = column.to_numpy()[rows[last]]
         if signal.numeric:
             columns[signal.name] = held
-        elif len((labels := pd.Categorical(held)).categories) <= _MAX_CATEGORIES:
+        elif len((labels := pd.Categorical(pd.Series(held).map(usual_spellings(held)))).categories) <= _MAX_CATEGORIES:
             columns[signal.name] = labels
     return pd.DataFrame(columns, index=pd.MultiIndex.from_arrays([life_id[last], age[last]], names=["life_id", "age"]))
 

@@ -99,13 +99,14 @@ def champion_id(store: Store, fleet: str) -> str | None:
 def crown(store: Store, fleet: str, model_id: str | None) -> None:
     """Make a model the fleet's champion, or leave the fleet with none, and record how the patterns have changed."""
     previous = champion_id(store, fleet)
+    if model_id:
+        store.rows("DELETE FROM models WHERE fleet = ? AND model_id LIKE '%-untrained'", fleet)
     if model_id == previous:
         return
     with store.transaction():
         store.rows("UPDATE models SET champion = model_id IS NOT DISTINCT FROM ? WHERE fleet = ?", model_id, fleet)
         if model_id is None:
             return
-        store.rows("DELETE FROM models WHERE fleet = ? AND model_id LIKE '%-untrained'", fleet)
         store.rows("DELETE FROM pattern_changes WHERE model_id = ?", model_id)
         numbered = """SELECT *, row_number() OVER (PARTITION BY signature ORDER BY coverage DESC, rule) AS nth
             FROM patterns WHERE model_id ="""

@@ -1,5 +1,8 @@
-"""Where a fleet's files overlap: counting repeated rows, and telling apart different units that share an id."""
+"""Where a fleet's files overlap: repeated rows, different units that share an id, and one unit with two ids."""
 
+import re
+
+from warehouse.lives.derive import History
 from warehouse.readings import KEY, StoredReadings
 from warehouse.signals import readings_table, stored_signals
 from warehouse.store import Store
@@ -27,6 +30,28 @@ def separate_namesakes(store: Store, fleet: str) -> None:
         "UPDATE private.versions SET prefix = ?, checked = false WHERE fleet = ? AND ends_in_failure AND prefix <> ?",
         *(prefix, fleet, prefix),
     )
+
+
+def mismatched_ids(history: History) -> str | None:
+    """A warning if the events seem to spell the units' ids otherwise than the readings do. Ids are never altered."""
+    read = history.lives.groupby("unit_id")["n_readings"].sum() > 0
+    if read.all() or not read.any():
+        return None
+    plain = {_plain_id(unit): unit for unit in read.index[read]}
+    cure = "They count as different units. If they are the same, spell them alike in both files."
+    for unit in read.index[~read]:
+        if twin := plain.get(_plain_id(unit)):
+            return f'The unit "{unit}" has events and no readings, while "{twin}" has readings. {cure}'
+    ended = history.lives.loc[history.lives["outcome"] != "running", "unit_id"]
+    if len(ended) and not read[ended].any():
+        example = f'events name "{ended.iloc[0]}", and readings name "{read.index[read][0]}"'
+        return f"No unit whose life has ended has any readings: {example}. {cure}"
+    return None
+
+
+def _plain_id(unit: str) -> str:
+    """An id without what spreadsheets and typists vary: letter case, punctuation, leading zeros and a final ".0"."""
+    return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", unit.casefold().removesuffix(".0"))
 
 
 def count_rows(store: Store, fleet: str) -> None:

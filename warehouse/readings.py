@@ -14,6 +14,7 @@ import numpy as np
 
 from rulcore.errors import SettingError, suggest
 from warehouse.lives.timeline import Track
+from warehouse.readers.table.cells.measures import split_measure
 from warehouse.settings.fleet import Running
 from warehouse.settings.values import SECONDS
 from warehouse.signals import Signal, readings_table, stored_signals
@@ -40,8 +41,9 @@ class StoredReadings:
         return stored_signals(self.store, self.fleet)
 
     def signal(self, name: str, setting: str) -> Signal:
-        """The signal that a setting names, in any letter case."""
+        """The signal that a setting names, in any letter case, with or without the unit that its column's name has."""
         matches = [signal for signal in self.signals if signal.name.casefold() == name.casefold()]
+        matches = matches or [s for s in self.signals if s.name.casefold() == split_measure(name)[0].casefold()]
         if not matches:
             names = sorted({signal.name for signal in self.signals})
             hint = suggest(name, names)

@@ -9,6 +9,7 @@ import pytest
 from rulcore.errors import DataError, SettingError
 from tests.plant import Plant
 from warehouse.fleets import load_fleet
+from warehouse.overlaps import mismatched_ids
 
 START = datetime(2024, 1, 1)
 
@@ -275,3 +276,26 @@ def test_the_register_gives_attributes_and_each_unit_its_own_limit(site):
 def test_a_limit_on_an_unknown_signal_lists_the_signals(site):
     with pytest.raises(SettingError, match=r'"tmp", which is not a signal.*rpm, temp'):
         fleet_of(site('threshold = { signal = "tmp", above = 1 }', sources=daily(range(3), rpm=1)))
+
+
+def test_hours_of_labour_on_an_order_are_not_taken_for_the_meter(site):
+    order = dated(("A", 20, "failure", 3), columns=("unit", "time", "event", "hours"))
+    plant = site("", sources=daily(range(31), hours=[8 * n for n in range(31)]), events=order)
+    assert lives(plant) == [(1, "failed", 160), (2, "running", 80)]
+
+
+def test_modes_match_across_files_in_any_letter_case(tmp_path):
+    plant = Plant(tmp_path)
+    plant.write("log/a.csv", aged(("A", 5, "failure", "Seal"), ("B", 6, "failure", "Seal")))
+    plant.write("log/b.csv", aged(("C", 7, "failure", "SEAL")))
+    plant.configure('events = "log"')
+    plant.load()
+    assert plant.rows("select distinct failure_mode from lives") == [("Seal",)]
+
+
+@pytest.mark.parametrize(("logged", "warned"), [("P-007", False), ("p7", True), ("10004711", True)])
+def test_ids_that_the_events_spell_otherwise_are_pointed_out(site, logged, warned):
+    plant = site(sources=daily(range(9), "P-007"), events=dated((logged, 3, "failure")))
+    with plant.history() as (_, history, _):
+        warning = mismatched_ids(history)
+    assert (warning is not None and f'"{logged}"' in warning and '"P-007"' in warning) == warned

@@ -15,6 +15,7 @@ from warehouse.lives.unit import Life, lives_of
 from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.values import SECONDS, calendar_seconds, in_age_unit
+from warehouse.spellings import usual_spellings
 from warehouse.store import Store, now
 
 _DAY = 86_400.0
@@ -112,11 +113,10 @@ def _events(store: Store, machine: str, until: float) -> dict[str | None, _Event
         until,
     )
     components: dict[str | None, _Events] = defaultdict(lambda: defaultdict(list))
-    spellings: dict[str, str] = {}
+    parts, modes = (usual_spellings(row[column] for row in rows) for column in (0, -1))
     for component, unit, kind, *numbers, mode in rows:
         time, meter, end_time, end_meter = (nan if number is None else number for number in numbers)
-        part = spellings.setdefault(component.casefold(), component) if component else None
-        components[part][unit].append(Event(kind, time, meter, end_time, end_meter, mode))
+        components[parts.get(component)][unit].append(Event(kind, time, meter, end_time, end_meter, modes.get(mode)))
     return components
 
 

@@ -13,6 +13,8 @@ from rulcore.errors import DataError
 ENDINGS = ("failure", "suspension")
 # Events of one moment take effect in this order.
 _ORDER = ("entry", "running", "failure", "suspension", "retire", "install")
+# An order that shows less than this share of the unit's meter is giving something else, such as hours of labour.
+_LEAST_OF_METER = 0.9
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,8 @@ def _place(event: Event, track: Track, events: list[Event], clock: Clock) -> Eve
     if track.dated and not isnan(event.time):
         before = _count(track.time, event.time, starts)
         resume = before if isnan(event.end_time) else max(before, _count(track.time, event.end_time, True))
+        if track.metered and before and event.meter < track.meter[before - 1] * _LEAST_OF_METER:
+            event = replace(event, meter=nan, end_meter=nan)
         if track.metered and before == resume and event.kind in ("install", *ENDINGS):
             before = resume = _nearest_reset(track, event.time, clock.time_window) or before
         return replace(event, before=before, resume=resume)
