@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.fft import prev_fast_len
 
 from rulcore.arrays import Floats
 from rulcore.vibration.options import UNITS, VELOCITY_BAND, Band
+
+_LONGEST_STRETCH = 2**20
 
 
 def zone(velocity_rms: float, limits: Sequence[float]) -> str:
@@ -15,15 +18,24 @@ def zone(velocity_rms: float, limits: Sequence[float]) -> str:
 
 
 class PowerSpectra:
-    """The Hann periodogram of each row of `samples`, without its mean, scaled so that it adds up to the variance."""
+    """The Hann periodogram of each row of `samples`, without its mean, scaled so that it adds up to the variance.
+
+    A row of more than a million samples is cut into equal stretches, whose periodograms are averaged.
+    """
 
     def __init__(self, samples: ArrayLike, sample_rate: float) -> None:
         signals = np.atleast_2d(np.asarray(samples, float))
-        length = signals.shape[1]
+        length, stretches = signals.shape[1], -(-signals.shape[1] // _LONGEST_STRETCH)
+        if stretches > 1:
+            length = prev_fast_len(length // stretches, real=True)
         window = np.hanning(length + 1)[:-1]
-        lines = np.fft.rfft((signals - signals.mean(axis=1, keepdims=True)) * window)
-        self._power = (lines.real**2 + lines.imag**2) * (2 / (length * (window @ window)))
-        self._frequencies = np.arange(lines.shape[1]) * sample_rate / length
+        self._power = np.zeros((len(signals), length // 2 + 1))
+        for start in np.linspace(0, signals.shape[1] - length, stretches).astype(int):
+            stretch = signals[:, start : start + length]
+            lines = np.fft.rfft((stretch - stretch.mean(axis=1, keepdims=True)) * window)
+            self._power += lines.real**2 + lines.imag**2
+        self._power *= 2 / (stretches * length * (window @ window))
+        self._frequencies = np.arange(length // 2 + 1) * sample_rate / length
         self._nyquist = sample_rate / 2
 
     def band_rms(self, band: Band) -> Floats:

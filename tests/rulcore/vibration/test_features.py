@@ -96,3 +96,8 @@ def test_a_recording_gives_the_same_alone_as_in_a_batch():
         {name: values[0] for name, values in alone.features.items()}, rel=1e-12
     )
     assert together.spectra[30].band == alone.spectra[0].band
+
+
+def test_a_very_long_recording_has_the_same_band_level():
+    long = np.tile(tone(2000, 3.0), 50)[:-7]
+    assert PowerSpectra(long, RATE).band_rms((1000, 3000)) == pytest.approx(3 / 2**0.5)

@@ -20,7 +20,7 @@ from warehouse.readers.table.cells.labels import matches
 from warehouse.settings.reading import BoundSource
 
 MAX_SAMPLES = 2**25
-"""In one file, over all its channels: 11 minutes of one channel at 48 kHz. A worker then needs under 1 GB."""
+"""In one file, over all its channels: 11 minutes of one channel at 48 kHz. Such a file needs about 1.3 GB."""
 MAX_CHANNELS = 64
 FEWEST_SAMPLES = 8
 _LARGEST_VALUE = 1e30

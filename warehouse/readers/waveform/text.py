@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import isfinite
 
 import numpy as np
 
@@ -24,9 +25,10 @@ MAX_BYTES = 256 * 2**20
 _SUFFIXES = re.compile(r"|\.(csv|tsv|txt|dat|asc|lvm|\d+)", re.IGNORECASE)
 _HEAD_BYTES = 2**16
 _LONGEST_HEADER = 60
-_NUMBERS = re.compile(rb'(?:"?\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[.\dZ+:-]*+)?[-+.,;|\d\seE"]*\d[-+.,;|\d\seE"]*')
+_NUMBERS = re.compile(rb'(?:"?\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[.\dZ+:-]*+)?[-+.,;|\seE"]*+\d[-+.,;|\d\seE"]*+')
 _COLUMN_NUMBERS = re.compile(rb"[,;\t]?0([,;\t]1([,;\t]2([,;\t]\d+)*)?)?\s*")
 """What pandas writes for names where the columns have none."""
+_SAMPLE = re.compile(rb"[-+]?(\d*\.\d+(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _DATED = re.compile(rb'"?\d{4}-\d\d-\d\d[T ]')
 _RATE = re.compile(
     r"(?<![a-z])(?:fs|sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?))(?![a-z])[^\d\n]{0,12}(\d+(?:\.\d+)?(?:e\+?\d+)?)"
@@ -63,8 +65,7 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
         if _DATED.match(head, layout.offset):
             return is_recording(_dated(b"\n".join(rows), layout, source).traces, source)
         # Plain Python judges the first rows, so that a fleet of tables never waits for the compiled scanner.
-        cells = [layout.grid.cells(row) for row in rows if _NUMBERS.fullmatch(row)]
-        numbers = [[float(cell) for cell in row] for row in cells if len(row) == layout.grid.width]
+        numbers = [row for line in rows if len(row := _floats(line, layout.grid)) == layout.grid.width]
         if len(numbers) > 0.9 * len(rows):
             return is_recording(layout.traces(np.array(numbers).T), source)
     return False
@@ -83,8 +84,15 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     yield from snapshots(file, source, replace(recording, traces=channels_of(recording.traces, source)))
 
 
+def _floats(line: bytes, grid: Grid) -> list[float]:
+    try:
+        return [number for cell in grid.cells(line) if isfinite(number := float(cell))]
+    except ValueError:
+        return []
+
+
 def _as_utf8(file: SourceFile, source: BoundSource) -> bytes:
-    return b"".join(block.data for block in Text(file, source.encoding).blocks())
+    return b"".join(block.data for block in Text(file, source.encoding).blocks()).replace("−".encode(), b"-")
 
 
 def _find_layout(text: bytes, source: BoundSource) -> _Layout:
@@ -96,13 +104,26 @@ def _find_layout(text: bytes, source: BoundSource) -> _Layout:
         raise Unreadable(f"No rows of numbers start in its first {_LONGEST_HEADER} lines. Export the samples as such.")
     first = starts[0]
     first += bool(_COLUMN_NUMBERS.fullmatch(lines[first]))
+    grid = Grid.of(b"".join(lines[first:]), source.separator, source.decimal)
+    # A damaged row near the top must be reported as one, and not pass for the names of the columns.
+    for at in reversed(range(first)):
+        if _is_spoiled_row(lines[at], grid):
+            first = at
+        elif not (at and _NUMBERS.fullmatch(lines[at - 1]) and _is_spoiled_row(lines[at - 1], grid)):
+            break
     offset = sum(map(len, lines[:first]))
     above = [line.decode(errors="replace").strip("#\r\n") for line in lines[:first] if line.strip()]
-    grid = Grid.of(text[offset : offset + _HEAD_BYTES], source.separator, source.decimal)
     if grid.width > MAX_CHANNELS + 2:
         raise Unreadable(f"It has {grid.width:,} columns. Save a column for each channel, and a row for each sample.")
     names, units = _header([line for line in above if not _RATE.search(line)], grid)
     return _Layout(offset, first + 1, grid, names, units, _stated_rate(above))
+
+
+def _is_spoiled_row(line: bytes, grid: Grid) -> bool:
+    """Whether a line has a row's width and a sample among its cells."""
+    cells = grid.cells(line)
+    is_rate = _RATE.search(line.decode(errors="replace"))
+    return len(cells) == grid.width and any(map(_SAMPLE.fullmatch, cells)) and not is_rate
 
 
 def _header(lines: list[str], grid: Grid) -> tuple[list[str | None], list[str | None]]:

@@ -115,3 +115,11 @@ def test_the_scanner_agrees_with_float(numbers, style):
 def test_the_scanner_refuses_what_is_not_a_full_row(row):
     with pytest.raises(Unreadable, match="line 2: "):
         read_grid(f"1,2\n{row}\n3,4\n".encode(), Grid(b",", b".", 2))
+
+
+@pytest.mark.parametrize(("columns", "gap"), [(["time", "x", "y"], "NaN"), (["time", "x", "y"], ""), (["x"], "nan")])
+@pytest.mark.parametrize("row", [0, 1, 2, 30])
+def test_a_gap_near_the_top_does_not_make_a_recording_a_table(columns, gap, row, snapshots):
+    text = FRAME.assign(x=FRAME["x"].mask(FRAME.index == row))[columns].to_csv(index=False, na_rep=gap)
+    with pytest.raises(Unreadable, match=f"line {row + 2}: "):
+        snapshots("pump3/1.csv", text.encode())
