@@ -1,1 +1,53 @@
-"""Remaining useful life from arrays and frames: the mathematics, with no I/O."""
+"""Remaining useful life from frames and arrays, with no files and no servers.
+
+    fleet = rulcore.make_fleet(readings, unit="engine", age="cycle", failed=failed_ids)
+    rulcore.fit(fleet).estimate(fleet)
+
+The names in `__all__` are the public interface. Each is imported when first used, so that importing is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rulcore import plots
+    from rulcore.curves import Curves
+    from rulcore.errors import DataError, NotEnoughData, RulError, SettingError
+    from rulcore.fleet import Fleet, Threshold
+    from rulcore.frames import make_fleet
+    from rulcore.lad.classifier import LADClassifier
+    from rulcore.library import FittedModel, evaluate, fit
+    from rulcore.simulate.sensors import simulate_sensors
+
+__all__ = [
+    "Curves",
+    "DataError",
+    "FittedModel",
+    "Fleet",
+    "LADClassifier",
+    "NotEnoughData",
+    "RulError",
+    "SettingError",
+    "Threshold",
+    "evaluate",
+    "fit",
+    "make_fleet",
+    "plots",
+    "simulate_sensors",
+]
+
+# Lightest first, since a name is looked for in each in turn.
+_HOMES = ("errors", "curves", "fleet", "frames", "simulate.sensors", "library", "lad.classifier")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("rulcore.plots")
+    if name in __all__:
+        modules = (import_module(f"rulcore.{home}") for home in _HOMES)
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
+    raise AttributeError(f"module 'rulcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,57 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rulcore
+
+SIMULATED = rulcore.simulate_sensors(failed=16, running=6, typical_life=50)
+READINGS = SIMULATED.fleet.readings.reset_index().rename(columns={"life_id": "unit"})
+
+
+def test_a_frame_becomes_estimates_near_the_simulators_truth():
+    fleet = rulcore.make_fleet(READINGS, failed=range(16), conditions=["load"])
+    model = rulcore.fit(fleet, "cox")
+    estimates = model.estimate(fleet, horizon=10)
+    truth = SIMULATED.failure_age[estimates["unit_id"].astype(int)].to_numpy() - estimates["age"]
+    by_age = rulcore.fit(fleet, "km").estimate(fleet)
+    assert (estimates["rul"] - truth).abs().mean() < (by_age["rul"] - truth).abs().mean()
+    np.testing.assert_allclose(estimates["p_fail"], 1 - model.curves(fleet).at(10))
+    assert set(model.explain(fleet)["unit_id"]) == set(estimates["unit_id"])
+    pd.testing.assert_frame_equal(rulcore.FittedModel.from_json(model.to_json()).estimate(fleet, horizon=10), estimates)
+    with pytest.raises(rulcore.SettingError, match='"3" is not a running unit'):
+        model.plot(fleet, 3)
+
+
+LEFT = READINGS.groupby("unit")["age"].transform("max") - READINGS["age"]
+
+
+@pytest.mark.parametrize("label", [LEFT, LEFT.clip(upper=10), (LEFT == 0).astype(int), LEFT < 5])
+def test_a_label_is_refused_whatever_its_name_unless_it_is_listed(label):
+    with pytest.raises(rulcore.DataError, match='"x7" runs one way'):
+        rulcore.make_fleet(READINGS.assign(x7=label), failed=True)
+    assert list(rulcore.make_fleet(READINGS.assign(x7=label), failed=True, signals=["x7"]).readings) == ["x7"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"unit": "units"}, 'Did you mean "unit"'),
+        ({"failed": [99]}, 'failed names "99"'),
+        ({"conditions": ["lod"]}, 'Did you mean "load"'),
+    ],
+)
+def test_a_wrong_argument_is_named(arguments, message):
+    with pytest.raises(rulcore.SettingError, match=message):
+        rulcore.make_fleet(READINGS, **arguments)
+
+
+def test_every_public_name_imports_without_the_pipeline():
+    script = "import sys; from rulcore import *; print(*sys.modules)"
+    loaded = set(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    )
+    assert "rulcore.library" in loaded
+    assert not loaded & {"prefect", "dask", "duckdb", "great_expectations", "warehouse", "tasks", "flows"}
