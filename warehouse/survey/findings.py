@@ -12,12 +12,12 @@ from warehouse.readers.table import TABLES
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.labels import quoted, quoted_list, words, yes_or_no
 from warehouse.readers.table.cells.measures import split_measure
-from warehouse.readers.table.cells.numbers import is_number, plain_numbers
+from warehouse.readers.table.cells.numbers import plain_numbers
 from warehouse.readers.table.event_words import usual_event
 from warehouse.readers.table.formats import open_sheets
 from warehouse.readers.table.layout.clocks import holds_dates
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
-from warehouse.readers.table.layout.kinds import is_flag, kind_of
+from warehouse.readers.table.layout.kinds import is_flag, kind_of, likely_signals
 from warehouse.readers.table.reader import Table, lay_out, open_table
 from warehouse.readers.table.sheet import NoTable, Sheet
 from warehouse.readers.table.tags import likely_pattern
@@ -90,8 +90,7 @@ def examine(file: SourceFile, base: BoundSource) -> list[Finding]:
 
 def _examine_sheet(file: SourceFile, sheet: Sheet, base: BoundSource) -> list[Finding]:
     kind, columns = kind_of(sheet, base), Columns(sheet, base)
-    numeric = [column for column in columns.free if usual.role_of(sheet.names[column]) is None]
-    numeric = [column for column in numeric if sheet.share(column, is_number) > 0.5]
+    numeric = likely_signals(columns)
     if kind == "events" or (
         EVENTS_IN_NAME.search(name_words(file, sheet)) and len(numeric) <= 1 and not _is_long(columns)
     ):

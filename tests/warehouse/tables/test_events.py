@@ -97,3 +97,13 @@ def test_a_life_is_not_taken_for_downtime():
 
 def test_downtime_by_age():
     assert read_events("unit,hours,event,end\na,90,failure,95\n")["end_meter"] == [95]
+
+
+def test_an_orders_progress_or_a_sites_own_letter_is_no_event():
+    with pytest.raises(Unreadable, match="what happened"):
+        read_events("unit,date,status\na,2024-01-01,Planned\nb,2024-01-02,Closed\n")
+    assert not read_events("unit,date,type\na,2024-01-01,S\nb,2024-01-02,M\n").rows
+
+
+def test_a_duration_beside_a_date_is_not_its_time_of_day():
+    assert read_events("unit,date,downtime,event\na,2024-01-01,02:30,failure\n").times == ["2024-01-01 00:00:00"]

@@ -191,3 +191,20 @@ def test_a_register():
     assert [cells["007", name] for name in ("model", "limit (mm)", "site code", "price")] == ["A", 2.5, "01", 1200]
     assert (cells["7", "model"], cells["7", "limit (mm)"]) == ("A", None)
     assert table.faults == [(4, "duplicate")]
+
+
+def test_rows_that_share_a_moment_are_not_merged_unseen():
+    text = "unit,cycle,end,x\nP1,1,DE,5\nP1,1,NDE,6\nP1,2,DE,7\nP1,2,NDE,8\n"
+    with pytest.raises(Unreadable, match='subunit = "end"'):
+        read(text)
+    assert read(text, columns={"subunit": "end"})["unit_id"] == ["P1/DE", "P1/NDE"] * 2
+    assert read(text, columns={"tag": "end"})["NDE"] == [None, 6, None, 8]
+
+
+def test_names_that_only_look_like_something_else():
+    assert read("unit,age,value\nM2,1,5\nM3,1,6\n")["unit_id"] == ["M2", "M3"]
+    assert read("age,value,unit\n1,5,bar\n2,6,bar\n")["unit_id"] == ["pumps"] * 2
+    assert read("age,pump,motor\n1,0,12.5\n2,1,13\n").signals == {"pump", "motor"}
+    assert read("unit,age,point,value\na,1,1H,5\na,1,2V,6\n").signals == {"1H", "2V"}
+    days = "".join(f"a,2024-03-{day:02},24\n" for day in range(1, 11))
+    assert read("unit,date,operating hours\n" + days).signals == {"operating hours"}

@@ -23,7 +23,7 @@ _CODE = re.compile(r"0\d+")
 
 def assets_layout(sheet: Sheet, source: BoundSource) -> Columns:
     columns = Columns(sheet, source)
-    columns.take_named(("unit",))
+    columns.take_named(("unit", "subunit"))
     if not find_unit(columns, source, once_each=True):
         raise NeedsSetting(columns.lacking("the unit", "unit"))
     for column in columns.free:

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 # Only words that leave no doubt. A "repair" or a "PM" may or may not have renewed anything.
 SYNONYMS = {
-    "install": "installed, installation, commissioned, commissioning, new, fitted, put in service",
+    "install": "installed, installation, commissioned, commissioning, fitted, put in service",
     "failure": "failed, fail, f, breakdown, broke down, broken, corrective, corrective replacement, "
     "unplanned replacement, ausfall, panne, fallo",
     "suspension": "suspended, suspend, s, censored, right censored, replaced, replacement, planned, preventive, "
@@ -21,6 +21,7 @@ SYNONYMS = {
     "entry": "entered, monitoring start, monitoring started, observation start, first seen",
     "ignore": "inspection, inspected, lubrication, cleaning, calibration, cancelled, canceled",
 }
+_PROGRESS = ("new", "open", "closed", "complete", "completed", "done", "inprogress", "released", "approved", "teco")
 _CANCELLED = ("cancelled", "canceled", "can", "void", "voided", "rejected", "deleted", "storniert")
 
 
@@ -31,6 +32,11 @@ def _events() -> dict[str, str]:
 
 def usual_event(text: str) -> str | None:
     return _events().get(key(text))
+
+
+def is_progress(text: str) -> bool:
+    """Whether a word tells how far an order has got. Beside such words, "planned" and "active" are no events."""
+    return key(text) in _PROGRESS
 
 
 def is_cancelled(text: str) -> bool:

@@ -127,7 +127,12 @@ class EventsTable:
             flag = yes_or_no(word)
             event = None if flag is None else "failure" if flag == ("failed" in roles) else "suspension"
         elif "event" in roles:
-            event = usual_event(word)
+            # "S" is a suspension only where all the words are known, and not among a site's own letters.
+            event = (
+                usual_event(word)
+                if len(word) > 1 or self.columns.sheet.share(roles["event"], usual_event) == 1
+                else None
+            )
         else:  # A table of modes, in which "Suspended" stands among the causes of failure.
             event = usual_event(word) if len(word) > 1 else None
             if event not in ("suspension", "running"):

@@ -4,6 +4,8 @@ MAX_FILE_BYTES = 100 * 2**30
 MAX_LINE_BYTES = 2**20
 MAX_COLUMNS = 5_000
 """Also the most signals in a long file."""
+MAX_NAME_CHARACTERS = 256
+"""A column's name is cut to this length, and a longer tag is not split."""
 MAX_HEADER_ROW = 200
 """How far down the column names are looked for, unless `header_row` says where they are."""
 MAX_LINES_A_ROW = 200

@@ -80,8 +80,15 @@ class MomentReader:
         return age_unit_of(self._columns.name("age"), self._ages["age"].measure)
 
     def units(self, batch: Batch) -> Labels:
-        column = self._columns.roles.get("unit")
-        return Labels.repeat(self._unit or "", len(batch)) if column is None else Labels.of(batch.columns[column])
+        roles = self._columns.roles
+        units = (
+            Labels.of(batch.columns[roles["unit"]]) if "unit" in roles else Labels.repeat(self._unit or "", len(batch))
+        )
+        if "subunit" not in roles:
+            return units
+        return units.joined(Labels.of(batch.columns[roles["subunit"]])).map(
+            lambda both: both.removesuffix("/") * (both[0] != "/")
+        )
 
     def times(self, role: str, batch: Batch, series: Callable[[], Labels] | None = None) -> Times | None:
         return self._times[role].read(batch, series) if role in self._times else None

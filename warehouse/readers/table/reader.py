@@ -13,9 +13,9 @@ from warehouse.readers.table.assets import AssetsTable, assets_layout
 from warehouse.readers.table.cells.labels import quoted, quoted_list
 from warehouse.readers.table.events import EventsTable
 from warehouse.readers.table.formats import open_sheets
-from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.columns import IGNORED, Columns, NeedsSetting
 from warehouse.readers.table.layout.events import events_layout
-from warehouse.readers.table.layout.kinds import kind_of
+from warehouse.readers.table.layout.kinds import kind_of, likely_signals
 from warehouse.readers.table.layout.readings import readings_layout
 from warehouse.readers.table.long import LongTable
 from warehouse.readers.table.sheet import NoTable, Sheet
@@ -77,6 +77,8 @@ def _check_member(file: SourceFile, sheet: Sheet, source: BoundSource) -> None:
     if not any(map(is_archive, file.path.split("/")[:-1])) or source.event or source.codes:
         return
     kind = kind_of(sheet, source)
+    if source.role == "events" and kind is None and not likely_signals(Columns(sheet, source)):
+        return
     if kind != (source.role if source.role in ("events", "assets") else None):
         raise Ignored(
             f"It holds {kind or 'readings'}, which are read where its archive is listed under {kind or 'sources'}."
@@ -117,7 +119,7 @@ def _parts(table: Table) -> Iterator[Part]:
     sheet = table.columns.sheet
     by_reason = defaultdict(list)
     for column, reason in sorted(table.columns.left_out.items()):
-        if sheet.first.columns[column].null_count < len(sheet.first) and "settings" not in reason:
+        if sheet.first.columns[column].null_count < len(sheet.first) and reason != IGNORED:
             by_reason[reason].append(sheet.names[column] or f"column {column + 1}")
     yield from (Note(f"Left out {quoted_list(names)}: {reason}.") for reason, names in by_reason.items())
     yield from map(Note, sheet.notes)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection
 
 from warehouse.readers.table.cells.labels import fold
+from warehouse.readers.table.limits import MAX_NAME_CHARACTERS
 from warehouse.settings.patterns import compile_pattern
 from warehouse.settings.reading import Reading
 
-_LONGEST_TAG = 256
 _MARKS = (".", ":", "/", "\\", "|", "_", "-", " ")
 
 
@@ -25,7 +25,7 @@ class Tags:
             return (None, tag) if tag else None
         if listed := self._listed.get(fold(tag)):
             return listed.unit, listed.signal
-        for pattern in self._patterns if len(tag) <= _LONGEST_TAG else ():
+        for pattern in self._patterns if len(tag) <= MAX_NAME_CHARACTERS else ():
             if (match := pattern.fullmatch(tag)) and match["signal"].strip():
                 return (match.groupdict().get("unit") or "").strip() or None, match["signal"].strip()
         return None

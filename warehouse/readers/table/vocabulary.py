@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from warehouse.readers.table.cells.labels import key, words
 from warehouse.readers.table.cells.measures import split_measure
+from warehouse.readers.table.limits import MAX_NAME_CHARACTERS
 
 
 def _each(stems: str, endings: str) -> list[str]:
@@ -135,7 +136,7 @@ def role_of(name: str) -> int | None:
 @lru_cache(maxsize=16_384)
 def is_answer(name: str) -> bool:
     """Whether a name is that of a label, such as RUL or failure, which would tell a model its answer."""
-    bare = split_measure(name)[0]
+    bare = split_measure(name[:MAX_NAME_CHARACTERS])[0]
     return bool(_ANSWER.search(" ".join(words(bare))) or _ANSWER_KEY.fullmatch(key(bare)))
 
 

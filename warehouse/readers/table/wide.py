@@ -12,8 +12,8 @@ from warehouse.readers.table.cells.decimal_marks import decimal_marks
 from warehouse.readers.table.cells.labels import Labels, fold, key, matches, quoted, words
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.cells.numbers import plain_numbers
-from warehouse.readers.table.layout.columns import Columns
-from warehouse.readers.table.layout.units import unit_of_file
+from warehouse.readers.table.layout.columns import IGNORED, Columns
+from warehouse.readers.table.layout.units import check_one_row_a_moment, unit_of_file
 from warehouse.readers.table.moments import MomentReader
 from warehouse.readers.table.quality_codes import QualityCodes, is_usual_code
 from warehouse.readers.table.screen import Screen
@@ -41,6 +41,7 @@ class WideTable:
         self._is_tagged = any(self._owners.values())
         has_unit = "unit" in columns.roles or (self._is_tagged and all(self._owners.values()))
         self.unit = None if has_unit else unit_of_file(file, columns, source, among_sheets)
+        check_one_row_a_moment(columns)
         ages = [columns.roles["age"]] if "age" in columns.roles else []
         self._marks = decimal_marks(columns.sheet, [*named, *ages], source.decimal)
         self._moments = MomentReader(columns, self.unit, self._marks)
@@ -142,7 +143,7 @@ def _split_names(columns: Columns, file: SourceFile, source: BoundSource) -> dic
         elif usual.is_answer(parts[1]):
             columns.left_out[column] = usual.ANSWER
         elif matches(parts[1], source.ignore):
-            columns.left_out[column] = "ignored by the settings"
+            columns.left_out[column] = IGNORED
         else:
             named[column] = parts
     if "unit" not in columns.roles and source.names and (channel := read_name(file.name, source).channel):

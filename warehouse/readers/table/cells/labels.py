@@ -138,12 +138,12 @@ class Labels:
         return type(self)([self.texts[code] for code in used], codes)
 
     def joined(self, other: Self) -> Self:
-        """A label for each pair of these labels and the other's."""
+        """A label for each pair of these labels and the other's, with a "/" between them."""
         if len(other.texts) == 1:
-            return self
+            return type(self)([f"{text}/{other.texts[0]}" for text in self.texts], self.codes)
         pairs = pc.dictionary_encode(pa.array(self.codes.astype(np.int64) * len(other.texts) + other.codes))
         places = (divmod(pair, len(other.texts)) for pair in pairs.dictionary.to_pylist())
-        return type(self)([f"{self.texts[own]}\n{other.texts[its]}" for own, its in places], pairs.indices.to_numpy())
+        return type(self)([f"{self.texts[own]}/{other.texts[its]}" for own, its in places], pairs.indices.to_numpy())
 
     def counts(self) -> Counter[str]:
         """How often each text occurs, blanks aside."""

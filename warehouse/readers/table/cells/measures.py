@@ -17,6 +17,8 @@ _SUFFIXED = re.compile(r"(.*\S)(?:\s*\[([^\[\]]*)\]|\s*\(([^()]*)\)|(?: in |, | 
 
 
 def is_measure(text: str) -> bool:
+    if re.fullmatch("[A-Z][23]", text):  # Machine M2 is no square metre.
+        return False
     return bool(_MEASURE.fullmatch(unicodedata.normalize("NFKC", text).lower().strip()))
 
 

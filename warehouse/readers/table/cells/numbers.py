@@ -52,6 +52,8 @@ def spelled(text: str) -> Spelled | None:
     signs = before + sign + after + "-" * bracketed
     if len(signs) > 1 or (measure and not is_measure(measure)) or measure == "-":
         return None
+    if digits.isdigit() and len(measure) == 1 and measure.isupper():  # A point on a machine, such as 1H or 2V.
+        return None
     point, comma = (
         float(signs + form.translate(_NO_GROUPS)) if _WITH_POINT.fullmatch(form) else None
         for form in (digits.strip(), digits.strip().translate(_SWAPPED))
@@ -103,7 +105,10 @@ class NumberColumn:
 
     def read(self, cells: pa.Array, lines: Ints) -> Floats:
         """The values: finite, or NaN where a cell holds none."""
-        values = plain_numbers(cells) if self._mark == "." or not pa.types.is_string(cells.type) else None
+        if self._mark == "." or not pa.types.is_string(cells.type):
+            values = plain_numbers(cells)
+        else:
+            values = plain_numbers(_with_marks_swapped(cells)) if self._mark else None
         if values is None:
             values = self._spelled_values(pc.utf8_trim_whitespace(as_text(cells)), lines)
         unreal = np.abs(values) >= _OVERFLOW
@@ -121,7 +126,7 @@ class NumberColumn:
             rows = np.flatnonzero(pc.and_not(cells.is_valid(), plain).to_numpy(zero_copy_only=False))
             odd = Labels.of(cells.take(rows))
             self._adopt_measure(odd, bare=len(digits) - digits.null_count)
-            self._mark = self._mark or _proven_mark(odd.texts)
+            self._mark = self._mark or _proven_mark(odd)
             first_lines = lines[rows[np.unique(odd.codes, return_index=True)[1]]]
             values[rows] = np.array(list(map(self._value, odd.texts, first_lines)), float)[odd.codes]
         return values
@@ -152,11 +157,21 @@ class NumberColumn:
         return number.point if self._mark == "." else number.comma
 
 
-def _proven_mark(texts: list[str]) -> str | None:
+def _with_marks_swapped(cells: pa.Array) -> pa.Array:
+    """Text with each comma for a point and each point for a comma. On the raw bytes this is ten times as fast."""
+    validity, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(text.to_pybytes().translate(bytes.maketrans(b",.", b".,")) if text else b"")
+    return pa.Array.from_buffers(cells.type, len(cells), [validity, offsets, swapped], offset=cells.offset)
+
+
+def _proven_mark(cells: Labels) -> str | None:
     """The decimal mark, if many of these cells can be read only with it, and none only with the other."""
-    numbers = [number for number in map(spelled, texts) if number and number.point != number.comma]
-    proofs = ["," if number.point is None else "." for number in numbers if None in (number.point, number.comma)]
-    return proofs[0] if len(set(proofs)) == 1 and 2 * len(proofs) >= len(numbers) else None
+    marks: Counter[str | None] = Counter()
+    for text, count in cells.counts().items():
+        if (number := spelled(text)) and number.point != number.comma:
+            marks["," if number.point is None else "." if number.comma is None else None] += count
+    proven = set(marks) - {None}
+    return proven.pop() if len(proven) == 1 and 2 * marks[None] <= marks.total() else None
 
 
 def nullable(values: Floats) -> pa.Array:

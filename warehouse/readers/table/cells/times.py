@@ -208,7 +208,9 @@ def from_numbers(numbers: Floats) -> tuple[Ints, Bools]:
         micros = numbers[epoch] * SECOND / a_second if a_second < SECOND else numbers[epoch] / (a_second / SECOND)
         stated[epoch], is_utc[epoch] = np.rint(micros), True
     for scale in (1, 1e2, 1e4, 1e6):
-        digits = (numbers >= 1950_00_00 * scale) & (numbers < 2100_00_00 * scale) & (numbers % 1 == 0) & ~is_utc
+        digits = (
+            (numbers >= 1950_00_00 * scale) & (numbers < 2100_00_00 * scale) & (np.floor(numbers) == numbers) & ~is_utc
+        )
         distinct, places = np.unique(numbers[digits], return_inverse=True)
         stated[digits] = np.array([_from_digits(f"{number:.0f}") for number in distinct], np.int64)[places]
     return stated, is_utc

@@ -57,8 +57,8 @@ def _dialect(lines: list[str], settings: Reading) -> tuple[str, Header, list[Row
     every = "\n".join(lines)
     best, refusal = None, None
     for separator in [given] if given else [mark for mark in _SEPARATORS if mark in every] or [","]:
-        if separator == " " and best and best[0][0]:
-            continue
+        if best and best[0][0] and (separator == " " or all(best[0])):
+            break
         rows = list(split_rows(lines, 1, separator))
         try:
             header = find_header(rows, settings)

@@ -9,7 +9,7 @@ from warehouse.readers.table.cells.dates import is_clock, is_date
 from warehouse.readers.table.cells.labels import is_blank, key, tidy
 from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.cells.numbers import is_number
-from warehouse.readers.table.limits import MAX_HEADER_ROW
+from warehouse.readers.table.limits import MAX_HEADER_ROW, MAX_NAME_CHARACTERS
 from warehouse.readers.table.sheet import NoTable, check_width
 from warehouse.readers.table.vocabulary import role_of
 from warehouse.settings.reading import Reading
@@ -53,13 +53,13 @@ def find_header(first_rows: Sequence[Row], settings: Reading) -> Header:
     names[0] = names[0].removeprefix("# ") if len(names) > 1 else names[0]
     if place and rows[place - 1][0] == line - 1:
         names = _with_groups(_tidied(rows[place - 1][1]), names)
-    below = [(number, _tidied(cells)) for number, cells in rows[place + 1 : place + ROWS_BELOW]]
+    below = rows[place + 1 : place + ROWS_BELOW]
     last_line, measures = line, [""] * len(names)
     for _ in range(_MOST_ROWS_OF_UNITS):
-        if len(below) < 2 or not _is_more_header(below[0][1], [cells for _, cells in below[1:]]):
+        if len(below) < 2 or not _is_more_header(_tidied(below[0][1]), [cells for _, cells in below[1:]]):
             break
-        last_line, cells = below.pop(0)
-        cells = _padded(cells, len(names))
+        last_line, raw = below.pop(0)
+        cells = _padded(_tidied(raw), len(names))
         if any(cell and not name and not is_measure(cell) for name, cell in zip(names, cells, strict=True)):
             names = _with_groups(names, cells, always=True)
         elif not any(measures):
@@ -68,7 +68,7 @@ def find_header(first_rows: Sequence[Row], settings: Reading) -> Header:
 
 
 def _tidied(cells: Sequence[str]) -> list[str]:
-    return [tidy(cell) for cell in cells]
+    return [tidy(cell)[:MAX_NAME_CHARACTERS] for cell in cells]
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -98,14 +98,13 @@ def _likeliest_row(rows: Sequence[Row], named: set[str]) -> int:
     for place, (_, raw) in enumerate(rows[:MAX_HEADER_ROW]):
         if 2 * filled[place] < usual_fill or (filled[place] == 1 and usual_fill > 1):
             continue
-        cells = [cell for cell in _tidied(raw) if cell]
-        values = [cell for cell in cells if _is_value(cell)]
-        score = (_usual_kinds(cells, named), len(cells))
+        has_values = any(_is_value(tidy(cell)) for cell in raw)
+        score = (_usual_kinds(_tidied([cell for cell in raw if not cell[:1].isdigit()]), named), filled[place])
         # Names may be numbers, as the bands of a spectrum are, but only beside two usual names.
-        is_names = not values or (score[0] >= 2 and all(map(is_number, values)))
+        is_names = not has_values or (score[0] >= 2 and not any(is_date(cell) or is_clock(cell) for cell in raw))
         if is_names and score > best_score:
             best, best_score, values_since = place, score, 0
-        values_since += bool(values)
+        values_since += has_values
         if (
             best is not None
             and best_score[1] >= usual_fill
@@ -120,13 +119,13 @@ def _likeliest_row(rows: Sequence[Row], named: set[str]) -> int:
     return best
 
 
-def _is_more_header(cells: list[str], below: list[list[str]]) -> bool:
+def _is_more_header(cells: list[str], below: list[Sequence[str]]) -> bool:
     """Whether a row under the names holds units or further names: words, where the rows below hold values."""
     if any(_is_value(cell) and not is_measure(cell) for cell in cells):
         return False
     over_values = over_text = 0
     for place, cell in enumerate(cells):
-        column = [row[place] for row in below if place < len(row) and row[place]]
+        column = [tidy(row[place]) for row in below if place < len(row) and row[place].strip()]
         if is_blank(cell) or not column:
             continue
         if any(map(_is_value, column[:5])):

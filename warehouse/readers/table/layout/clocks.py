@@ -17,6 +17,7 @@ _MOSTLY = 0.5
 _NEARLY_ALL = 0.9
 _RECENT_SERIALS = (32_874, 54_789)  # 1990 to 2050.
 _TIME_OF_DAY = re.compile(r"[ T](?!00?:00(?::00)?(?:\.0+)?Z?$|12:00(?::00)? ?AM)\d\d?[:.]\d\d")
+_DURATION = re.compile("duration|down|hours|hrs|run|labou?r|spent|elapsed|age|meter", re.IGNORECASE)
 _ENOUGH_CELLS = 10
 
 
@@ -96,8 +97,7 @@ def find_clock(columns: Columns, date_role: str, role: str) -> None:
         hourly = usual.name_key(sheet.names[column]) == "hour"
         return sheet.share(column, is_hour if hourly else is_part_of_day) >= _NEARLY_ALL
 
-    beside = [column for column in columns.free if column == date + 1 and "duration" not in sheet.names[column].lower()]
-    beside = [column for column in beside if column not in columns.usual(usual.AGE)]
+    beside = [column for column in columns.free if column == date + 1 and not _DURATION.search(sheet.names[column])]
     if not columns.choose(role, beside, lambda column: sheet.share(column, is_clock) >= _MOSTLY) and role == "clock":
         columns.find(role, usual.CLOCK, is_named_clock)
 

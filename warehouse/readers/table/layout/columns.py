@@ -12,6 +12,8 @@ from warehouse.readers.table.sheet import Sheet
 from warehouse.readers.table.vocabulary import name_key
 from warehouse.settings.reading import Reading
 
+IGNORED = "ignored by the settings"
+OTHER_ID = "another id or time"
 _LIKE_A_TYPO = 0.85
 
 
@@ -42,7 +44,7 @@ class Columns:
         self.left_out: dict[int, str] = {}
         for column, name in enumerate(sheet.names if settings.ignore else ()):
             if matches(name, settings.ignore) or matches(split_measure(name)[0], settings.ignore):
-                self.left_out[column] = "ignored by the settings"
+                self.left_out[column] = IGNORED
 
     @property
     def free(self) -> list[int]:

@@ -2,7 +2,7 @@
 
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.labels import quoted
-from warehouse.readers.table.event_words import is_cancelled, own_code, usual_event
+from warehouse.readers.table.event_words import is_cancelled, is_progress, own_code, usual_event
 from warehouse.readers.table.layout import clocks
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
 from warehouse.readers.table.layout.kinds import is_flag
@@ -10,7 +10,8 @@ from warehouse.readers.table.layout.units import find_unit
 from warehouse.readers.table.sheet import Sheet
 from warehouse.settings.reading import BoundSource
 
-_ROLES = ("unit", "time", "clock", "age", "event", "mode", "component", "end", "installed", "entry", "defective")
+_ROLES = ("unit", "subunit", "time", "clock", "age")
+_ROLES += ("event", "mode", "component", "end", "installed", "entry", "defective")
 _LONGEST_USUAL_DOWNTIME_DAYS = 30
 
 
@@ -77,9 +78,12 @@ def _find_what(columns: Columns, source: BoundSource) -> None:
             return
     if columns.find("event", usual.EVENT) or source.event:
         return
-    if columns.find("event", usual.EVENT_IF_WORDED, lambda column: columns.sheet.share(column, usual_event)):
+    candidates = [
+        column for column in columns.usual(usual.EVENT_IF_WORDED) if not columns.sheet.share(column, is_progress)
+    ]
+    if columns.choose("event", candidates, lambda column: columns.sheet.share(column, usual_event) >= 0.5):
         return
-    if implied_event(columns) or "mode" in columns.roles or columns.find("event", usual.EVENT_IF_WORDED):
+    if implied_event(columns) or "mode" in columns.roles or columns.choose("event", candidates):
         return
     if "time" in columns.roles or "age" in columns.roles:
         raise NeedsSetting(

@@ -4,6 +4,7 @@ from typing import Literal
 
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.labels import fold, yes_or_no
+from warehouse.readers.table.cells.numbers import is_number
 from warehouse.readers.table.event_words import usual_event
 from warehouse.readers.table.layout.columns import Columns
 from warehouse.readers.table.layout.units import find_unit
@@ -47,6 +48,12 @@ def holds_events(sheet: Sheet, source: BoundSource) -> bool:
         return True
     flagged = any(is_flag(columns, column) for column in columns.usual(usual.FAILED_FLAG + usual.CENSORED_FLAG))
     return flagged and _has_one_row_a_unit(columns, source)
+
+
+def likely_signals(columns: Columns) -> list[int]:
+    """The free columns of numbers whose names are not usual ones."""
+    unknown = [column for column in columns.free if usual.role_of(columns.sheet.names[column]) is None]
+    return [column for column in unknown if columns.sheet.share(column, is_number) > 0.5]
 
 
 def is_flag(columns: Columns, column: int) -> bool:

@@ -4,19 +4,19 @@ import numpy as np
 
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.labels import key, quoted, words
-from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.cells.numbers import is_number, plain_numbers, rough_number
 from warehouse.readers.table.layout import clocks
-from warehouse.readers.table.layout.columns import Columns
-from warehouse.readers.table.layout.kinds import holds_events
-from warehouse.readers.table.layout.units import find_unit
+from warehouse.readers.table.layout.columns import OTHER_ID, Columns, NeedsSetting
+from warehouse.readers.table.layout.kinds import holds_events, likely_signals
+from warehouse.readers.table.layout.units import find_unit, holds_measures
 from warehouse.readers.table.quality_codes import is_usual_code
 from warehouse.readers.table.sheet import NoTable, Sheet
 from warehouse.settings.reading import BoundSource
 
-_ROLES = ("unit", "time", "clock", "age", "tag", "value", "quality")
+_ROLES = ("unit", "subunit", "time", "clock", "age", "tag", "value", "quality")
 _ROWS_TO_JUDGE_A_METER = 2000
 _ENOUGH_STEPS = 8
+_HOURS_A_WEEK = 168
 _MOST_STEPS_BACK = 0.25
 
 
@@ -49,44 +49,24 @@ def readings_layout(sheet: Sheet, source: BoundSource) -> Columns:
 
 
 def _find_long_form(columns: Columns) -> None:
-    sheet = columns.sheet
+    """Give out "tag" and "value" both, with the columns that go with them, or neither."""
+    sheet, settings = columns.sheet, columns.settings
 
     def is_tag(column: int) -> bool:
-        name = key(sheet.names[column])
-        return (
-            bool(columns.settings.tags)
-            or name.startswith(("tag", "signal", "channel"))
-            or sheet.share(column, is_number) < 1
-        )
+        return key(sheet.names[column]).startswith(("tag", "signal", "channel")) or sheet.share(column, is_number) < 1
 
     values = [columns.roles["value"]] if "value" in columns.roles else columns.usual(usual.VALUE)
-    if not (values and columns.find("tag", usual.TAG, is_tag)):
-        if "tag" in columns.roles and len(columns.free) > 0 and not values:
-            columns.choose("value", _lone_numbers(columns))
-        if "tag" not in columns.roles or "value" not in columns.roles:
-            columns.roles.pop("tag", None), columns.roles.pop("value", None)
-            return
-    columns.choose("value", values)
-    columns.find(
-        "measure", usual.MEASURE, lambda column: key(sheet.names[column]) != "unit" or _is_measures(columns, column)
-    )
-    if not columns.find("quality", usual.QUALITY):
-        columns.find(
-            "quality",
-            usual.QUALITY_IF_CODED,
-            lambda column: columns.settings.good_quality or _is_coded(columns, column),
-        )
-
-
-def _lone_numbers(columns: Columns) -> list[int]:
-    unclaimed = [column for column in columns.free if usual.role_of(columns.sheet.names[column]) is None]
-    numeric = [column for column in unclaimed if columns.sheet.share(column, is_number) > 0.5]
-    return numeric if len(numeric) == 1 else []
-
-
-def _is_measures(columns: Columns, column: int) -> bool:
-    sample = columns.sheet.sample(column)
-    return not sample or (columns.sheet.share(column, is_measure) > 0.5 and any(len(text) > 1 for text in sample))
+    if values:
+        columns.find("tag", usual.TAG, is_tag)
+    if "tag" not in columns.roles:
+        columns.roles.pop("value", None)
+        return
+    values = values or likely_signals(columns)
+    if not columns.choose("value", values if len(values) == 1 or columns.usual(usual.VALUE) else ()):
+        raise NeedsSetting(columns.lacking(f"the value of each {quoted(columns.name('tag'))}", "value"))
+    columns.find("measure", usual.MEASURE, lambda c: key(sheet.names[c]) != "unit" or holds_measures(columns, c))
+    columns.find("quality", usual.QUALITY)
+    columns.find("quality", usual.QUALITY_IF_CODED, lambda column: settings.good_quality or _is_coded(columns, column))
 
 
 def _is_coded(columns: Columns, column: int) -> bool:
@@ -117,7 +97,7 @@ def _is_meter(columns: Columns) -> bool:
     if len(steps) < _ENOUGH_STEPS:
         return True
     if not steps.any():
-        return usual.name_key(columns.name("age")) != "age"
+        return bool(np.nanmax(ages) > _HOURS_A_WEEK)  # A stopped machine's meter, as against a day's hours.
     return min((steps > 0).sum(), (steps < 0).sum()) <= _MOST_STEPS_BACK * np.count_nonzero(steps)
 
 
@@ -139,6 +119,6 @@ def _leave_out_by_name(columns: Columns) -> None:
         elif usual.REMARKS.fullmatch(key(name)):
             columns.left_out[column] = "free text"
         elif (column in others and not _is_reading(columns, column)) or words(name)[1:][-1:] == ("id",):
-            columns.left_out[column] = "another id or time"
+            columns.left_out[column] = OTHER_ID
         elif "value" in columns.roles:
             columns.left_out[column] = "beside the tag and value of a long table"

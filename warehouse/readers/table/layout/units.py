@@ -1,21 +1,22 @@
 """Finding the unit that each row belongs to."""
 
 import re
-
-import numpy as np
+from functools import reduce
 
 from warehouse.readers.base import SourceFile
 from warehouse.readers.names import read_name, stem, without_time
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import key, quoted, words
+from warehouse.readers.table.cells.labels import Labels, fold, key, quoted, words
 from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.cells.numbers import is_number
-from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.columns import IGNORED, OTHER_ID, Columns, NeedsSetting
 from warehouse.settings.reading import BoundSource
 
 _SAYS_NOTHING = re.compile(r"(data|readings?|export|log|sensors?|sensordata|history|trend|values|measurements?)?")
 _DEFAULT_TITLE = re.compile(r"(sheet|tabelle|feuil|hoja|foglio|blad)\d*")
+_FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 _MANY_REPEATS = 0.3
+_ENOUGH_IDS = 10
 
 
 def is_unit_told(source: BoundSource) -> bool:
@@ -23,20 +24,26 @@ def is_unit_told(source: BoundSource) -> bool:
     return source.unit is not None or "{unit" in (source.names or "")
 
 
+def holds_measures(columns: Columns, column: int) -> bool:
+    """Whether a column named "unit" holds the bar or °C of a value, and not the machine."""
+    if key(columns.sheet.names[column]) != "unit" or not ("value" in columns.roles or columns.usual(usual.VALUE)):
+        return False
+    sample = columns.sheet.sample(column)
+    return not sample or (columns.sheet.share(column, is_measure) > 0.5 and any(len(text) > 1 for text in sample))
+
+
 def find_unit(columns: Columns, source: BoundSource, *, once_each: bool = False) -> bool:
     """Give out "unit". With `once_each`, a unit is expected to have one row or few."""
 
-    def is_not_measure(column: int) -> bool:
-        """A "unit" beside a value is more often bar or °C."""
-        sample = columns.sheet.sample(column)
-        engineering = columns.sheet.share(column, is_measure) > 0.5 and any(len(text) > 1 for text in sample)
-        return not (engineering and key(columns.sheet.names[column]) == "unit")
-
     def is_id(column: int) -> bool:
-        """A "motor" of 12.5 is a reading."""
-        name = key(columns.sheet.names[column])
-        fractional = columns.sheet.share(column, lambda text: re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text)) > 0.5
-        return is_not_measure(column) and (name == "unit" or name not in usual.MACHINES or not fractional)
+        """A "motor" of 12.5 is a reading, as is a "pump" that is on or off."""
+        name, sample = key(columns.sheet.names[column]), set(columns.sheet.sample(column))
+        if name == "unit" or name not in usual.MACHINES:
+            return not holds_measures(columns, column)
+        if once_each or columns.sheet.share(column, is_number) < 1:
+            return not sample or not {fold(text) for text in sample} <= {"on", "off", "true", "false"}
+        is_scattered = len(sample) > _ENOUGH_IDS and 2 * len(columns.labels(column).texts) > len(columns.sheet.first)
+        return not (sample == {"0", "1"} or is_scattered or any(map(_FRACTION.fullmatch, sample)))
 
     def repeats(column: int) -> bool:
         counts = columns.labels(column).counts()
@@ -65,24 +72,42 @@ def unit_of_file(file: SourceFile, columns: Columns, source: BoundSource, among_
 
 def _check_for_several_units(columns: Columns) -> None:
     """Refuse to pour several units into one, because their column has an unusual name."""
-    sheet = columns.sheet
-    when = [
-        columns.labels(columns.roles[role]).codes for role in ("time", "clock", "age", "tag") if role in columns.roles
-    ]
-    moments = np.unique(np.stack(when), axis=1, return_inverse=True)[1].ravel() if len(when) > 1 else when[0]
-    repeated = len(moments) - len(np.unique(moments))
-    for column in columns.free:
-        name = sheet.names[column]
-        named_like_an_id = len(words(name)) > 1 and words(name)[-1] in ("id", "name")
-        if repeated <= _MANY_REPEATS * len(moments) and not named_like_an_id:
-            continue
-        labels = columns.labels(column)
-        if not 1 < len(labels.counts()) <= len(moments) / 2 or any(is_number(t) and "." in t for t in labels.texts):
-            continue
-        pairs = len(np.unique(moments.astype(np.int64) * len(labels.texts) + labels.codes))
-        if len(moments) - pairs <= repeated / 10:
+    names = columns.sheet.names
+    hidden = _telling_rows_apart(columns)
+    ids = [column for column in columns.left_out if words(names[column])[1:][-1:] == ("id",)]
+    ids = [column for column in ids if 1 < len(columns.labels(column).counts()) <= len(columns.sheet.first) / 2]
+    for column in ids if hidden is None else [hidden]:
+        if columns.left_out.get(column) != IGNORED:
             raise NeedsSetting(
-                f"It has no column with a usual name for the unit, and {quoted(name)} looks like one. Set columns = "
-                f'{{ unit = "{name}" }} in rul.toml. If the whole file is one unit, set names = "{{unit}}" instead.',
-                {"columns": {"unit": name}} if repeated else None,
+                f"It has no column with a usual name for the unit, and {quoted(names[column])} looks like one. Set "
+                f'columns = {{ unit = "{names[column]}" }} in rul.toml. If the whole file is one unit, set names = '
+                '"{unit}" instead.',
+                None if hidden is None else {"columns": {"unit": names[column]}},
             )
+
+
+def check_one_row_a_moment(columns: Columns) -> None:
+    """Refuse a table in which a unit has several rows for each moment, of which only one would be kept."""
+    if (column := _telling_rows_apart(columns)) is not None:
+        name = columns.sheet.names[column]
+        raise NeedsSetting(
+            f"A unit has several rows for one moment, which differ in {quoted(name)}. If each is a unit of its own, "
+            f'set columns = {{ subunit = "{name}" }} in rul.toml. If it names the signal, set {{ tag = "{name}" }}. '
+            "If the last row should count, add it to ignore."
+        )
+
+
+def _telling_rows_apart(columns: Columns) -> int | None:
+    """The column of labels that makes each row's moment its own, where moments are much repeated."""
+    roles = [role for role in ("time", "clock", "age", "unit", "subunit", "tag") if role in columns.roles]
+    moments = reduce(Labels.joined, (columns.labels(columns.roles[role]) for role in roles))
+    rows = len(moments.codes)
+    repeated = rows - len(moments.texts)
+    if repeated <= _MANY_REPEATS * rows:
+        return None
+    for column in (*columns.free, *(column for column, why in columns.left_out.items() if why == OTHER_ID)):
+        labels = columns.labels(column)
+        is_labels = 1 < len(labels.counts()) <= rows / 2 and not any(map(_FRACTION.fullmatch, labels.texts))
+        if is_labels and rows - len(moments.joined(labels).texts) <= repeated / 10:
+            return column
+    return None
