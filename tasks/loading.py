@@ -3,14 +3,16 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from tasks.cluster import Cluster
-from tasks.parsing import Batch, Item, identify, parse, parse_batch
+from tasks.parsing import Batch, Item, fetch, identify, parse, parse_batch
 from tasks.progress import progress
 from tasks.recipes import Recipes, recipes_of, to_be_read
 from warehouse.archives import is_archive, is_packed, list_members
+from warehouse.disk import storage_fault
 from warehouse.ledger import Ledger, Version
 from warehouse.readers.base import Readings, Rows, SourceFile, Unreadable
 from warehouse.recordings import recorded_containers
@@ -54,7 +56,7 @@ class _Load:
         archives = any(is_archive(found.path) for found in files)
         # How many files an archive holds is not known until it has been read.
         with progress(f"{self.ledger.fleet}: reading files", None if archives else len(files)) as self.advance:
-            for pieces in _gathered(mapper(parse_batch, self._batches(files))):
+            for pieces in _gathered(mapper(parse_batch, self._batches(files, bool(cluster.address)))):
                 self._store(pieces)
         return self._settle(files)
 
@@ -81,7 +83,8 @@ class _Load:
         self.ledger.settle(settled)
         return arrivals
 
-    def _batches(self, files: list[Found]) -> Iterator[Batch]:
+    def _batches(self, files: list[Found], remote: bool) -> Iterator[Batch]:
+        """Batches for the workers. Local ones read the files themselves, but `remote` ones may not see them."""
         by_source = defaultdict(list)
         for found in files:
             by_source[id(found.source)].append(found)
@@ -89,10 +92,13 @@ class _Load:
             empty = Batch((), group[0].source, self.recipes[key].everything, self.recipes[key].register)
             items, size = [], 0
             for item in (item for found in group for item in self._items(found, empty)):
+                if remote:
+                    with suppress(OSError, Unreadable):  # It is then parsed here, which records the fault.
+                        item = item._replace(file=fetch(item, _STREAMED_BYTES))
                 content = item.file.content if isinstance(item.file, SourceFile) else None
                 weight = len(content) if isinstance(content, bytes) else item.size
                 # A spooled member lasts only until the next is unpacked, so no worker could be left to read it.
-                if isinstance(content, Path) or weight > _STREAMED_BYTES:
+                if isinstance(content, Path) or weight > _STREAMED_BYTES or (remote and content is None):
                     self._store(parse(replace(empty, items=(item,))))
                     continue
                 items.append(item)
@@ -122,6 +128,8 @@ class _Load:
         except Unreadable as error:
             self.damaged[found.path, found.claim] = _refused(whole, batch, str(error))
         except OSError as error:
+            if storage_fault(error, self.ledger.store.workspace):
+                raise
             reason = f"It could not be unpacked: {error.strerror}. It is tried again at every run."
             self.damaged[found.path, found.claim] = replace(_refused(whole, batch, reason), digest="")
         else:

@@ -91,12 +91,12 @@ def identify(item: Item, batch: Batch) -> tuple[SourceFile | None, Version]:
     file, digest, fault = None, "", None
     path = item.container if isinstance(item.file, str) else item.file.path
     try:
-        file = _open(item)
+        file = fetch(item)
         if isinstance(file.content, bytes):
             digest = hashlib.sha256(file.content).hexdigest()
         else:
             with file.open() as stream:
-                digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+                digest = hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
     except OSError as error:
         file, fault = None, f"It cannot be opened: {error.strerror}. {_AGAIN}"
     except Unreadable as error:
@@ -106,10 +106,11 @@ def identify(item: Item, batch: Batch) -> tuple[SourceFile | None, Version]:
     return file, Version(file_id, path, item.container, item.claim, item.size, digest, status, fault)
 
 
-def _open(item: Item) -> SourceFile:
+def fetch(item: Item, held_bytes: int = _HELD_BYTES) -> SourceFile:
+    """An item's file, with its content in memory unless it lies on disk and is larger than `held_bytes`."""
     if not isinstance(item.file, str):
         return item.file.fetch() if isinstance(item.file, ZipMember) else item.file
-    if item.size > _HELD_BYTES:
+    if item.size > held_bytes:
         return SourceFile(item.container, PurePosixPath(item.file), Path(item.file))
     with open(item.file, "rb", buffering=0) as stream:  # noqa: PTH123 (to make a Path takes as long as to read it)
         return SourceFile(item.container, PurePosixPath(item.file), stream.read())

@@ -85,7 +85,8 @@ def _analyse_block(signals: Floats, recipe: Recipe, shafts: Sequence[Shaft | Non
         features |= wavelet_features(signals)
     if {"bands", "velocity"} & set(recipe.groups):
         features |= _levels(PowerSpectra(signals, recipe.sample_rate), recipe)
-    spectra, diagnoses = [], []
+    spectra: list[EnvelopeSpectrum] = []
+    diagnoses: list[Diagnosis] = []
     if "envelope" in recipe.groups and signals.shape[1] >= envelope.SHORTEST:
         spectra = _spectra(signals, recipe, shafts)
         diagnoses, heights = _read_spectra(spectra, recipe.orders)

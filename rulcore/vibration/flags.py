@@ -60,4 +60,4 @@ def _piles_up(signal: Floats, rail: float, span: float) -> bool:
     # A signal that rests at one end of its range, as a train of pulses does, has not been cut off there.
     if not len(inside) or np.median(distance) <= tolerance:
         return False
-    return len(signal) - len(inside) > _PILE_UP * np.count_nonzero(inside <= inside.min() + tolerance)
+    return len(signal) - len(inside) > _PILE_UP * int(np.count_nonzero(inside <= inside.min() + tolerance))

@@ -53,6 +53,11 @@ def is_recording(traces: Sequence[Trace], source: BoundSource) -> bool:
     return bool(stated) or not any(names) or all(_VIBRATION.search(name) for name in names)
 
 
+def is_plainly_a_table(traces: Sequence[Trace], source: BoundSource) -> bool:
+    """Whether just a few rows show a column of units or of whole ages. It spares most tables the full test."""
+    return any(_is_key(trace, source) and (trace.values == np.round(trace.values)).all() for trace in traces)
+
+
 def channels_of(traces: Sequence[Trace], source: BoundSource) -> list[Trace]:
     """The columns less the one of times or of row numbers, with the rate that the times give."""
     if any(_SPECTRUM.fullmatch(trace.name or "") for trace in traces[:1]):

@@ -56,7 +56,7 @@ def read_grid(text: bytes, grid: Grid, first_line: int = 1) -> Floats:
     from warehouse.readers.waveform.scanner import scan
 
     data = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
-    lines = np.count_nonzero(data == ord("\n"))
+    lines = int(np.count_nonzero(data == ord("\n")))
     if lines == 1:
         lines += text.count(b"\r")
     # A row takes two bytes a column at least, which bounds the memory that a file of empty lines can ask for.

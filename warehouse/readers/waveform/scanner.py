@@ -62,7 +62,7 @@ def _number(text: NDArray[np.uint8], at: np.uint64, decimal: int) -> tuple[float
 
 
 # It allocates nothing, so it can do without counting references, which would take half of its time.
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats) -> tuple[int, int | np.int64]:
     """Fill `columns`, of shape (width, room for rows), from lines of numbers. `text` must end in a newline.
 

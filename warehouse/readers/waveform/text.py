@@ -15,7 +15,7 @@ from rulcore.arrays import Floats
 from warehouse.readers.base import Part, SourceFile, Unreadable
 from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.formats.text import Text
-from warehouse.readers.waveform.columns import SAMPLED_ROWS, channels_of, is_recording
+from warehouse.readers.waveform.columns import SAMPLED_ROWS, channels_of, is_plainly_a_table, is_recording
 from warehouse.readers.waveform.number_grid import Grid, read_grid
 from warehouse.readers.waveform.parquet import arrow_traces, start_of
 from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace, holds_recordings, snapshots
@@ -25,6 +25,8 @@ MAX_BYTES = 256 * 2**20
 _SUFFIXES = re.compile(r"|\.(csv|tsv|txt|dat|asc|lvm|\d+)", re.IGNORECASE)
 _HEAD_BYTES = 2**16
 _LONGEST_HEADER = 60
+_GLANCED_ROWS = 8
+_FRACTION_OF_A_SECOND = re.compile(rb":\d\d\.\d")
 _NUMBERS = re.compile(rb'(?:"?\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[.\dZ+:-]*+)?[-+.,;|\seE"]*+\d[-+.,;|\d\seE"]*+')
 _COLUMN_NUMBERS = re.compile(rb"[,;\t]?0([,;\t]1([,;\t]2([,;\t]\d+)*)?)?\s*")
 """What pandas writes for names where the columns have none."""
@@ -61,13 +63,16 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
     with suppress(ValueError):
         head = _as_utf8(replace(file, content=file.read(_HEAD_BYTES)), source)
         layout = _find_layout(head, source)
-        rows = head[layout.offset :].splitlines()[:-1][: 4 * SAMPLED_ROWS]
+        rows = head[layout.offset :].split(b"\n", 4 * SAMPLED_ROWS)[:-1]
         if _DATED.match(head, layout.offset):
-            return is_recording(_dated(b"\n".join(rows), layout, source).traces, source)
+            fast = any(map(_FRACTION_OF_A_SECOND.search, rows[:_GLANCED_ROWS]))
+            return fast and is_recording(_dated(b"\n".join(rows), layout, source).traces, source)
         # Plain Python judges the first rows, so that a fleet of tables never waits for the compiled scanner.
-        numbers = [row for line in rows if len(row := _floats(line, layout.grid)) == layout.grid.width]
-        if len(numbers) > 0.9 * len(rows):
-            return is_recording(layout.traces(np.array(numbers).T), source)
+        glanced = _numbers(rows[:_GLANCED_ROWS], layout)
+        if glanced.size and is_plainly_a_table(layout.traces(glanced), source):
+            return False
+        numbers = _numbers(rows, layout)
+        return numbers.shape[-1] > 0.9 * len(rows) and is_recording(layout.traces(numbers), source)
     return False
 
 
@@ -84,6 +89,11 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     yield from snapshots(file, source, replace(recording, traces=channels_of(recording.traces, source)))
 
 
+def _numbers(lines: list[bytes], layout: _Layout) -> Floats:
+    """The columns of those lines that are whole rows."""
+    return np.array([row for line in lines if len(row := _floats(line, layout.grid)) == layout.grid.width]).T
+
+
 def _floats(line: bytes, grid: Grid) -> list[float]:
     try:
         return [number for cell in grid.cells(line) if isfinite(number := float(cell))]
@@ -98,11 +108,10 @@ def _as_utf8(file: SourceFile, source: BoundSource) -> bytes:
 def _find_layout(text: bytes, source: BoundSource) -> _Layout:
     lines = text[:_HEAD_BYTES].splitlines(keepends=True)[: _LONGEST_HEADER + 1]
     # A title may be a bare number, so the rows begin where two lines of numbers follow each other.
-    numeric = [(at, bool(_NUMBERS.fullmatch(line))) for at, line in enumerate(lines) if line.strip()]
-    starts = [at for (at, this), (_, after) in pairwise(numeric) if this and after]
-    if not starts:
+    numeric = ((at, _NUMBERS.fullmatch(line)) for at, line in enumerate(lines) if line.strip())
+    first = next((at for (at, this), (_, after) in pairwise(numeric) if this and after), None)
+    if first is None:
         raise Unreadable(f"No rows of numbers start in its first {_LONGEST_HEADER} lines. Export the samples as such.")
-    first = starts[0]
     first += bool(_COLUMN_NUMBERS.fullmatch(lines[first]))
     grid = Grid.of(b"".join(lines[first:]), source.separator, source.decimal)
     # A damaged row near the top must be reported as one, and not pass for the names of the columns.

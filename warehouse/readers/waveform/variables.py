@@ -64,7 +64,8 @@ def find_recording(variables: Mapping[Place, Any], source: BoundSource) -> tuple
     ]
     # Shorter arrays at the same rate are results or settings kept beside the recording.
     longest = {trace.sample_rate: len(trace.values) for trace in sorted(traces, key=lambda trace: len(trace.values))}
-    kept, passed = [], []
+    kept: list[Trace] = []
+    passed: list[Trace] = []
     for trace in traces:
         whole = len(trace.values) >= _LIKE_LENGTH * longest[trace.sample_rate]
         (kept if whole or is_tachometer(trace.name or "", source) else passed).append(trace)
