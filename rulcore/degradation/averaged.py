@@ -35,12 +35,13 @@ def _passage(history: History, experience: Experience | None, threshold: Thresho
     draws = posterior.draw(experience.habits if experience else None)
     remaining, gap = draws.remaining(), middle(draws.gap)
     times = quantiles_of(remaining, experience.favour(gap, remaining) if experience else None)
-    level = float(f"{history.limit - gap:.5g}")
-    account = [describe_trend(fleet, threshold, level, middle(draws.rate), history.limit), _describe_shape(draws)]
+
+    account = [describe_trend(fleet, threshold, history.limit - gap, middle(draws.rate), history.limit)]
+    account.append(_describe_shape(draws))
     if experience:
         account.append(f"The usual shape and pace of wear come from {experience.lives} lives of this fleet.")
     caveats = [f"{signal} has only {len(history)} readings, so the estimate borrows from the fleet."] if young else []
-    return Passage.projected(signal, times, history.span, *account).with_caveats(caveats)
+    return Passage.projected(signal, times, history.span, account.copy).with_caveats(caveats)
 
 
 def _borrowed(history: History, experience: Experience, signal: str) -> Passage:

@@ -9,13 +9,15 @@ import numpy as np
 from numba import njit
 
 from rulcore.arrays import Bools, Floats, Ints
+from rulcore.degradation.spikes import middle_of_three
 
 FEWEST_IN_BASELINE = 10
 
 _BASELINE_SHARE = 3
 _SMOOTHING = 0.2
-# The alarm level in standard deviations, and what is added for slowly wandering noise.
-_ALARM, _ALARM_FOR_WANDER = 2.0, 3.0
+# The alarm level in standard deviations, and what is added for slowly wandering noise and for each standard error
+# of the baseline itself.
+_ALARM, _ALARM_FOR_WANDER, _ALARM_FOR_DOUBT = 1.8, 3.0, 2.0
 _QUIET = 0.5
 # Conditions are new while the baseline's own variance there is above this share of the noise's.
 _NEW_CONDITIONS = 0.25
@@ -74,13 +76,14 @@ def _watch_life(
                 learned[seen], error = True, shift + (error - shift) / np.sqrt(1 + doubt)
             elif not alarm and grown * _BASELINE_SHARE <= seen:
                 if not learned[grown]:
-                    early, doubt = _predict(values[read[grown]] - origin, duty[read[grown]], effects, gain, pull)
-                    _learn(early, doubt, noise, effects, gain, pull, sums)
+                    early, early_doubt = _predict(values[read[grown]] - origin, duty[read[grown]], effects, gain, pull)
+                    _learn(early, early_doubt, noise, effects, gain, pull, sums)
                 grown += 1
-            shift += _SMOOTHING * (max(min(older, old), min(max(older, old), error)) - shift)
+            shift += _SMOOTHING * (middle_of_three(older, old, error) - shift)
             older, old, departure, seen = old, error, shift / noise, seen + 1
             wander = max(sums[_PRODUCTS], 0.0) / max(sums[_SQUARES], 1e-300)
             level = (_ALARM + _ALARM_FOR_WANDER * wander) * (1 + caution / max(sums[_COUNT], 1.0))
+            level += _ALARM_FOR_DOUBT * np.sqrt(min(doubt, 1.0))
             alarm = abs(departure) > (level / 2 if alarm else level)
             quiet = row if abs(departure) < _QUIET else quiet
         if not indicator[row] >= abs(departure):

@@ -17,7 +17,7 @@ from rulcore.models import model_class
 from rulcore.models.base import Model
 
 CANDIDATES = ("exponential", "ar-rls", "arx-rls", "arx-ols", "nlar-rls")
-"""The first is kept unless another is clearly better, since it alone borrows from the fleet and doubts its own shape."""
+"""The first is kept unless another is clearly better, since it alone borrows from the fleet."""
 
 # A rival must cut the error by this share and by this amount, and do so too steadily for chance.
 _CLEAR_SHARE, _CLEAR_AMOUNT, _CONFIDENCE = 0.25, 0.03, 0.99

@@ -8,12 +8,9 @@ import numpy as np
 
 from rulcore.arrays import Bools, Floats
 from rulcore.degradation.limits import Series
-from rulcore.degradation.spikes import find_spikes, noise_level
+from rulcore.degradation.spikes import find_spikes, last_recovery
 from rulcore.fleet import Fleet, Points, Threshold
 
-# A repair that nobody recorded shows as one drop that is far beyond the noise and undoes much of the wear.
-_RECOVERY_DEVIATIONS = 10.0
-_RECOVERY_SHARE = 0.4
 # Operating conditions are taken out of a signal once they explain this much of its changes from reading to reading.
 _EXPLAINED_BY_CONDITIONS = 0.3
 _READINGS_PER_CONDITION = 8
@@ -50,15 +47,22 @@ class History:
 
     def cleaned(self) -> Self:
         """The history without its spikes, and without all that came before a repair that shows in it."""
-        spikes = find_spikes(self.ages, self.values)
-        if not spikes.any():
-            return self._since_recovery()
-        caveat = "The latest reading is set aside as a spike, until the next one confirms it."
-        return self.take(~spikes, *([caveat] if spikes[-1] else []))._since_recovery()
+        history, spikes = self, find_spikes(self.ages, self.values)
+        if np.count_nonzero(spikes):
+            caveat = "The latest reading is set aside as a spike, until the next one confirms it."
+            history = self.take(~spikes, *([caveat] if spikes[-1] else []))
+        if repair := last_recovery(history.ages, history.values):
+            caveat = (
+                f"The signal recovered at age {history.ages[repair]:.6g}, as if repaired: older readings are left out."
+            )
+            history = history.take(slice(repair, None), caveat)
+        return history
 
     def at_hardest_duty(self) -> Self:
         """The readings as they would be under the harshest recent conditions, under which the limit comes first."""
-        varying = self.conditions[:, np.ptp(self.conditions, axis=0) > 0] if len(self) else self.conditions
+        if not self.conditions.size:
+            return self
+        varying = self.conditions[:, np.ptp(self.conditions, axis=0) > 0]
         if not 0 < _READINGS_PER_CONDITION * varying.shape[1] <= len(self):
             return self
         varying = (varying - varying.mean(axis=0)) / varying.std(axis=0)
@@ -69,23 +73,6 @@ class History:
             return self
         effect = varying @ effects[:-1]
         return replace(self, values=self.values - effect + np.quantile(effect[-_RECENT_CONDITIONS:], 0.9))
-
-    def _since_recovery(self) -> Self:
-        steps = np.diff(self.values)
-        if len(steps) < 5:
-            return self
-        # A signal that also jumps up is switching between states, and is not being repaired.
-        least = max(_RECOVERY_SHARE * np.ptp(self.values), 2 * steps.max())
-        if steps.min() >= -least:
-            return self
-        least = max(least, _RECOVERY_DEVIATIONS * noise_level(self.ages, self.values))
-        drops = np.flatnonzero(steps < -least) + 1
-        if not len(drops):
-            return self
-        caveat = (
-            f"The signal recovered at age {self.ages[drops[-1]]:.6g}, as after a repair: earlier readings are left out."
-        )
-        return self.take(slice(drops[-1], None), caveat)
 
 
 def condition_values(fleet: Fleet, names: Sequence[str]) -> Floats:
@@ -101,10 +88,11 @@ def histories(fleet: Fleet, threshold: Threshold, points: Points, conditions: Se
     """Each point's history of the limited signal, as it was read."""
     series = Series(fleet, threshold)
     duty = condition_values(fleet, conditions)[series.rows]
+    bounds = *series.spans(points), series.limits(points.life_id)
     has_gaps = np.isnan(duty).any()
-    for start, stop, limit in zip(*series.spans(points), series.limits(points.life_id), strict=True):
+    for start, stop, limit in zip(*(part.tolist() for part in bounds), strict=True):
         own = duty[start:stop]
         if has_gaps and stop > start:
             first_read = own[np.isnan(own).argmin(axis=0), np.arange(own.shape[1])]
             own = np.where(np.isnan(own), first_read, own)
-        yield History(series.ages[start:stop], series.values[start:stop], float(limit), own)
+        yield History(series.ages[start:stop], series.values[start:stop], limit, own)

@@ -116,7 +116,7 @@ class HealthIndicator(Record):
         return shifted
 
     def values(self, fleet: Fleet) -> Floats:
-        """The indicator on each row of the readings, unshifted; NaN until the signals with most of its weight have been read."""
+        """The indicator on each row of the readings, unshifted; NaN until most of its weight has been read."""
         parts = (_smoothed_scores(self.regimes, fleet)[list(self.monotonicity)] - self.centre).to_numpy()
         present = ~np.isnan(parts) @ np.abs(self.weights) / np.abs(self.weights).sum()
         # The signals rise and fall together, so those that were read stand in for the rest.

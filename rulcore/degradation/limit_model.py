@@ -1,5 +1,6 @@
 """What all models share that follow a signal to its limit."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 
@@ -38,6 +39,7 @@ def training_histories(
 def describe_trend(fleet: Fleet, threshold: Threshold, level: float, rate: float, limit: float) -> str:
     """A sentence on where a signal is and where it is going, from figures signed like a `History`."""
     sign = 1 if threshold.rising else -1
+    level = float(f"{level:.5g}")
     now, end = (describe_level(fleet, threshold.signal, sign * value) for value in (level, limit))
     pace = describe_level(fleet, threshold.signal, float(f"{rate:.3g}"))
     moving = "rising" if threshold.rising else "falling"
@@ -69,7 +71,7 @@ class LimitModel(Model):
         explanations = []
         for passages in zip(*self.passages(fleet, points, self.follow)[0], strict=True):
             ordered = sorted(passages, key=lambda passage: np.inf if passage.times is None else passage.times[MEDIAN])
-            texts = (text for passage in ordered for text in (*passage.account, passage.reason))
+            texts = (text for passage in ordered for text in (*passage.account(), passage.reason))
             explanations.append([Reason(text) for text in dict.fromkeys(texts) if text])
         return explanations
 
@@ -85,7 +87,7 @@ class LimitModel(Model):
             for point, history in enumerate(histories(fleet, threshold, points, self.conditions)):
                 if reached[point]:
                     passages.append(Passage(np.zeros(len(LEVELS)), "past_limit", reached[point]))
-                elif np.isnan(history.limit):
+                elif math.isnan(history.limit):
                     passages.append(Passage(None) if has_limit[point] else unlimited)
                 elif not len(history):
                     passages.append(Passage.too_few(threshold.signal, 0))

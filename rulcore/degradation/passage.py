@@ -1,6 +1,6 @@
 """When one signal will reach its limit, and how such answers become a `Forecast`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from rulcore.arrays import Floats
 from rulcore.curves import Curves
 from rulcore.models.base import STATUSES, Forecast
+from rulcore.words import count, number
 
 LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-3, 3, 41)).round(6), [0.025, 0.05, 0.95, 0.975]]))
 """The chances of failure at which a passage is stated."""
@@ -33,27 +34,27 @@ class Passage:
     Attributes:
         times: Its quantiles at `LEVELS`, infinite where that chance is never reached; None for no estimate.
         reason: Why the status is not `ok`, or a caveat.
-        account: What the estimate rests on, as sentences.
+        account: Says what the estimate rests on, in sentences that are only made when asked for.
     """
 
     times: Floats | None
     status: str = "ok"
     reason: str | None = None
-    account: tuple[str, ...] = ()
+    account: Callable[[], Sequence[str]] = tuple
 
     @classmethod
     def no_trend(cls, signal: str) -> Self:
         return cls(None, "no_trend", f"{signal} shows no clear trend towards its limit.")
 
     @classmethod
-    def too_few(cls, signal: str, count: int) -> Self:
-        readings = f"{count} usable reading{'' if count == 1 else 's'}"
-        return cls(None, "insufficient_data", f"{signal} has {readings}, and a trend needs {FEWEST_READINGS}.")
+    def too_few(cls, signal: str, readings: int) -> Self:
+        has = count(readings, "usable reading")
+        return cls(None, "insufficient_data", f"{signal} has {has}, and a trend needs {FEWEST_READINGS}.")
 
     @classmethod
-    def projected(cls, signal: str, times: Floats, span: float, *account: str) -> Self:
+    def projected(cls, signal: str, times: Floats, span: float, account: Callable[[], Sequence[str]]) -> Self:
         """The passage of a trend seen over `span`, held back if it looks much further ahead than that."""
-        if not np.isfinite(times[MEDIAN]):
+        if not times[MEDIAN] < np.inf:
             return cls.no_trend(signal)
         if times[MEDIAN] > _TOO_FAR * span:
             why = f"its limit is more than {_TOO_FAR:g} times as far ahead as its readings go back"
@@ -67,7 +68,9 @@ class Passage:
 
     def earlier_by(self, age: float) -> Self:
         """The passage as seen so much later, when readings after those that it rests on were set aside."""
-        return self if self.times is None or not age else replace(self, times=np.maximum(self.times - age, 0))
+        if self.times is None or not age:
+            return self
+        return type(self)(np.maximum(self.times - age, 0), self.status, self.reason, self.account)
 
     def with_caveats(self, caveats: Sequence[str]) -> Self:
         """The same passage, with more sentences in its reason."""
@@ -110,9 +113,9 @@ def forecast_of(by_limit: Sequence[Sequence[Passage]], elapsed: Sequence[Floats]
         if lead.times is None or forecast.status[point] == "past_limit":
             continue
         if waited > lead.times[MEDIAN]:
-            doubt = f"By its trend the limit has probably been reached in the {waited:.4g} {age_unit} since the last reading."
+            doubt = f"Its trend has probably reached the limit in the {number(waited)} {age_unit} since it was read."
         elif tail > _NOTABLE_TAIL:
-            doubt = f"There is a {tail:.0%} chance that the limit is more than {reach:.4g} {age_unit} away, where the mean is cut."
+            doubt = f"The mean is cut at {number(reach)} {age_unit}, which there is a {tail:.0%} chance of outlasting."
         else:
             continue
         forecast.status[point] = "extrapolated"

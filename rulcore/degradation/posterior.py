@@ -108,7 +108,7 @@ class Posterior:
         return float(rising * weights.sum() / (weights.sum() + _ODDS_OF_FLAT * flat))
 
     def kind_evidence(self) -> tuple[Floats, Floats]:
-        """The relative likelihood of each share of random walk and each kind of path, and the default `Habits.kinds`."""
+        """The likelihood of each share of random walk and each kind of path, and the default `Habits.kinds`."""
         rows = zip(self._likelihood * self._prior, self._kinds, self._kind_priors, strict=True)
         evidence = [np.bincount(kinds.ravel(), mass.ravel(), len(prior)) / prior for mass, kinds, prior in rows]
         return np.array(evidence), WANDER_CHANCES @ self._kind_priors

@@ -1,6 +1,10 @@
-"""The noise of one series of readings, and the readings that stand too far out of it to be believed."""
+"""The noise of one series of readings, and the readings that stand too far out of it to be believed.
+
+These run once or more for every estimate, on short arrays, so they are compiled.
+"""
 
 import numpy as np
+from numba import njit
 
 from rulcore.arrays import Bools, Floats
 
@@ -12,55 +16,92 @@ _SPIKE_STEPS = 2.0
 _FEWEST_TO_JUDGE = 4
 _RECENT = 12
 _MAD_TO_DEVIATION = 1.4826
+# A repair that nobody recorded shows as one drop that is far beyond the noise and undoes much of the wear.
+_RECOVERY_DEVIATIONS = 10.0
+_RECOVERY_SHARE = 0.4
 
 
+@njit(cache=True)
 def middle(values: Floats) -> float:
-    """The median of a short array without NaN, at a tenth of the cost of `numpy.median`."""
-    ordered = np.sort(values)
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    """The median of an array without NaN, free of the overhead of `numpy.median`."""
+    return float(np.median(values))
 
 
+@njit(cache=True)
+def middle_of_three(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@njit(cache=True)
 def roughness(ages: Floats, values: Floats) -> Floats:
     """How far each inner reading lies from the line between its neighbours, scaled to the deviation of white noise.
 
     These are the pseudo-residuals of Gasser, Sroka and Jennen-Steinmetz. A smooth trend leaves no mark on them.
     """
-    share = (ages[1:-1] - ages[:-2]) / (ages[2:] - ages[:-2])
-    line = values[:-2] + share * (values[2:] - values[:-2])
-    return (values[1:-1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    sizes = np.empty(len(values) - 2)
+    for i in range(len(sizes)):
+        share = (ages[i + 1] - ages[i]) / (ages[i + 2] - ages[i])
+        line = values[i] + share * (values[i + 2] - values[i])
+        sizes[i] = abs(values[i + 1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    return sizes
 
 
+@njit(cache=True)
 def noise_level(ages: Floats, values: Floats) -> float:
     """The standard deviation of the noise on a path, unmoved by spikes. It is 0 under three readings."""
-    return _MAD_TO_DEVIATION * middle(np.abs(roughness(ages, values))) if len(values) > 2 else 0.0
+    return _MAD_TO_DEVIATION * middle(roughness(ages, values)) if len(values) > 2 else 0.0
 
 
+@njit(cache=True)
 def find_spikes(ages: Floats, values: Floats) -> Bools:
     """Which readings are spikes: one or two in a row, far from those on both sides, or one far out at either end."""
+    spikes, last = np.zeros(len(values), np.bool_), len(values) - 1
     if len(values) < _FEWEST_TO_JUDGE:
-        return np.zeros(len(values), bool)
+        return spikes
     noise = noise_level(ages, values)
-    padded = np.concatenate([values[:1], values[:1], values, values[-1:], values[-1:]])
-    around = np.sort(padded[np.arange(len(values))[:, None] + np.arange(5)], axis=1)
-    centre = around[:, 2]
-    # The nearer side gives the local spread, since a spike two readings long spoils the other.
-    spread = np.minimum(around[:, 3] - centre, centre - around[:, 1])
-    spikes = np.abs(values - centre) > _SPIKE_DEVIATIONS * noise + 2 * _SPIKE_STEPS * spread
-    spikes[-1] = _ends_in_spike(ages[-_RECENT:], values[-_RECENT:], noise)
-    spikes[0] = _ends_in_spike(-ages[:_RECENT][::-1], values[:_RECENT][::-1], noise)
+    for i in range(1, last):
+        a, b, c, d = values[max(i - 2, 0)], values[i - 1], values[i + 1], values[min(i + 2, last)]
+        one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+        centre = middle_of_three(one, other, values[i])
+        # The nearest neighbour on the far side gives the local spread, since a second spike may spoil this one.
+        beyond = min(a, b, c, d) if values[i] > centre else max(a, b, c, d)
+        spread = min(abs(one - other), abs(centre - beyond))
+        spikes[i] = abs(values[i] - centre) > _SPIKE_DEVIATIONS * noise + 2 * _SPIKE_STEPS * spread
+    spikes[last] = _ends_in_spike(ages[-_RECENT:], values[-_RECENT:], noise)
+    spikes[0] = _ends_in_spike(-ages[:_RECENT][::-1].copy(), values[:_RECENT][::-1].copy(), noise)
     return spikes
 
 
+@njit(cache=True)
+def last_recovery(ages: Floats, values: Floats) -> int:
+    """The first reading after the latest repair that shows in a rising path without spikes; 0 if none shows."""
+    if len(values) <= _FEWEST_TO_JUDGE + 1:
+        return 0
+    low, high, rise, fall = values[0], values[0], 0.0, 0.0
+    for i in range(1, len(values)):
+        low, high = min(low, values[i]), max(high, values[i])
+        rise, fall = max(rise, values[i] - values[i - 1]), max(fall, values[i - 1] - values[i])
+    # A signal that also jumps up is switching between states, and is not being repaired.
+    least = max(_RECOVERY_SHARE * (high - low), 2 * rise)
+    if fall > least:
+        least = max(least, _RECOVERY_DEVIATIONS * noise_level(ages, values))
+        for i in range(len(values) - 1, 0, -1):
+            if values[i - 1] - values[i] > least:
+                return i
+    return 0
+
+
+@njit(cache=True)
 def _ends_in_spike(ages: Floats, values: Floats, noise: float) -> bool:
     """Whether the last reading lies far from where the ones before it were heading."""
-    age3, age2, age1, now = ages[-4:].tolist()
-    third, second, first, last = values[-4:].tolist()
+    third, second, first, last = values[-4], values[-3], values[-2], values[-1]
+    newest, before = (first - second) / (ages[-2] - ages[-3]), (second - third) / (ages[-3] - ages[-4])
     # The newest slope, unless it is far steeper than the one before: then the reading before the last may be a spike.
-    slope = sorted([(first - second) / (age1 - age2), _SPIKE_STEPS * (second - third) / (age2 - age3), 0.0])[1]
-    miss = min(abs(last - first - slope * (now - age1)), abs(last - sorted([first, second, third])[1]))
+    slope, gap = middle_of_three(newest, _SPIKE_STEPS * before, 0.0), ages[-1] - ages[-2]
+    miss = min(abs(last - first - slope * gap), abs(last - middle_of_three(first, second, third)))
     if miss <= _SPIKE_DEVIATIONS * noise and len(values) == _RECENT:
         return False
     # Noise often grows with wear. And in a short series the suspect itself has raised `noise`.
     recent = noise_level(ages[:-1], values[:-1])
-    pace = max(abs(slope), abs(values[-2] - values[0]) / (age1 - ages[0]))
-    return miss > _SPIKE_DEVIATIONS * recent + _SPIKE_STEPS * pace * (now - age1)
+    pace = max(abs(slope), abs(first - values[0]) / (ages[-2] - ages[0]))
+    return miss > _SPIKE_DEVIATIONS * recent + _SPIKE_STEPS * pace * gap

@@ -1,4 +1,4 @@
-"""`ar-rls`, `arx-rls`, `arx-ols` and `nlar-rls`: adaptive forecasts of a signal to its limit (Barraza-Barraza, 2015)."""
+"""`ar-rls`, `arx-rls`, `arx-ols` and `nlar-rls`: adaptive forecasts to a limit (Barraza-Barraza, 2015)."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,6 +19,7 @@ from rulcore.degradation.limits import check_thresholds
 from rulcore.degradation.passage import FEWEST_READINGS, Passage
 from rulcore.fleet import Fleet, Points, Threshold
 from rulcore.models.base import Forecast, Needs
+from rulcore.words import number
 
 _Share = Annotated[float, Field(gt=0, le=1)]
 # A drift counts as a trend once it is this many standard errors above 0.
@@ -112,25 +113,31 @@ class _Autoregression(LimitModel):
         structure = learned.structure.fitting(steps)
         estimate = recursive_least_squares(*structure.design(steps), self._forgetting(structure))
         conditions = steps.usual_conditions()
-        held = ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.conditions, conditions, strict=True))
-        conditions[list(plan)] = list(plan.values())
+        for condition, value in plan.items():
+            conditions[condition] = value
         future = Future.of(structure, steps, conditions, hold_drive=self._holds_drive(structure.drive))
         drift, error = future.drift(estimate)
         if not self.options.as_published and drift <= _CLEAR_DRIFT * error:
             return Passage.no_trend(signal).with_caveats(history.caveats)
 
-        level = float(f"{history.limit + steps.scale * future.level:.5g}")
-        account = [describe_trend(fleet, threshold, level, drift * steps.scale / steps.size, history.limit)]
-        account += [f"The forecast assumes that the unit stays at {held}."] if held else []
-        passage = Passage.projected(signal, steps.size * self._times(future, estimate), history.span, *account)
+        def account() -> list[str]:
+            level, rate = history.limit + steps.scale * future.level, drift * steps.scale / steps.size
+            held = ", ".join(
+                f"{name} = {number(value)}" for name, value in zip(self.conditions, conditions, strict=True)
+            )
+            assumed = [f"The forecast assumes that the unit stays at {held}."] if held else []
+            return [describe_trend(fleet, threshold, level, rate, history.limit), *assumed]
+
+        passage = Passage.projected(signal, steps.size * self._times(future, estimate), history.span, account)
         for condition, value in plan.items():
             passage = _judge_plan(passage, learned, raw.conditions[:, condition], self.conditions, condition, value)
         return passage.earlier_by(raw.ages[-1] - steps.end).with_caveats(history.caveats)
 
     def _forgetting(self, structure: Structure) -> Floats:
         # What a change of load did must be remembered until the next one, however long that takes.
-        lasting = [term.condition is not None and not self.options.as_published for term in structure.terms]
-        return np.where(lasting, 1.0, self.options.forgetting)
+        past = self.options.forgetting
+        effects = past if self.options.as_published else 1.0
+        return np.array([past if term.condition is None else effects for term in structure.terms])
 
     def _holds_drive(self, drive: Drive) -> bool:
         """A linear model can carry y forward, but must take any other power of it as an input that stays as it is."""

@@ -21,6 +21,8 @@ from rulcore.similarity.varx import Varx
 _HORIZON_SHARE = 150 / 206
 _MOST_TESTED_LIVES = 25
 _MOST_KEPT = 8
+# A gentler duty must have room to show what it buys.
+_LONGER_FOR_PLANS = 4
 
 
 class CoxVarxModel(SimilarityModel):
@@ -39,12 +41,15 @@ class CoxVarxModel(SimilarityModel):
         horizon: float | None = Field(
             None, gt=0, description="The furthest that a forecast looks, in age. By default 73% of a typical life."
         )
-        as_published: bool = Field(False, description="Leave the index's own level out of each VARX.")
+        as_published: bool = Field(
+            False, description="Leave the index's level out of each VARX, and stop forecasts at the horizon."
+        )
 
     p_values: Array = Field(default_factory=lambda: np.empty((0, 0)))
     kept: tuple[int, ...] = ()
     dynamics: tuple[Varx, ...] = ()
     horizon: int = 1
+    as_published: bool = False
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -87,7 +92,9 @@ class CoxVarxModel(SimilarityModel):
         outflow = net_outflow(p_values)
         kept = tuple(sorted(int(k) for k in np.argsort(-outflow, kind="stable")[:_MOST_KEPT] if outflow[k] > 0))
         horizon = max(round((options.horizon or _HORIZON_SHARE * self.typical_life) / self.library.step), 1)
-        model = self.model_copy(update={"p_values": p_values, "kept": kept, "horizon": horizon})
+        model = self.model_copy(
+            update={"p_values": p_values, "kept": kept, "horizon": horizon, "as_published": options.as_published}
+        )
         note = (
             f"By their Granger links, the forecasts use the index with {', '.join(model.kept_signals) or 'no signal'}."
         )
@@ -102,6 +109,16 @@ class CoxVarxModel(SimilarityModel):
         series, inputs = self._split(track)
         future = np.empty((self.horizon, inputs.shape[1]))
         for k, past in enumerate(inputs.T):
-            future[:, k] = plan[k] if plan and k in plan else forecast_condition(past, self.horizon)
-        steps = [self.dynamics[life].steps_to_failure(series, inputs, future) for life in found.lives]
-        return np.array(steps) * self.library.step + self.library.unread[found.lives]
+            future[:, k] = forecast_condition(past, self.horizon)
+
+        def run(future: Floats) -> Floats:
+            return np.array([self.dynamics[life].steps_to_failure(series, inputs, future) for life in found.lives])
+
+        steps = run(future)
+        stalled = (steps >= self.horizon) & (not self.as_published)
+        if plan:
+            future = future[np.arange(_LONGER_FOR_PLANS * self.horizon).clip(max=self.horizon - 1)]
+            future[:, list(plan)] = list(plan.values())
+            steps = run(future)
+        # A forecast that never fails says nothing of when. The matched life itself still does.
+        return np.where(stalled, found.remaining, steps * self.library.step + self.library.unread[found.lives])

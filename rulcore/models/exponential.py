@@ -112,4 +112,4 @@ class ExponentialModel(LimitModel):
             return Passage(np.zeros(len(LEVELS)), "past_limit", reason)
         passage = line.passage(path, _INDICATOR)
         reason = passage.reason and passage.reason[0].upper() + passage.reason[1:]
-        return replace(passage, reason=reason, account=(*passage.account, *self.notes))
+        return replace(passage, reason=reason, account=lambda: (*passage.account(), *self.notes))

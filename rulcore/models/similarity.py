@@ -14,6 +14,7 @@ from rulcore.models.base import Forecast, Model, Needs, Reason
 from rulcore.similarity.index import ReliabilityIndex
 from rulcore.similarity.library import Library, Matches, Track, tracks
 from rulcore.similarity.spread import Spread
+from rulcore.words import number
 
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 5
 # These bound the work of one match, whatever the size of the fleet and its rate of sampling.
@@ -96,9 +97,10 @@ class SimilarityModel(Model):
                 explanations.append([Reason("None of the signals behind the reliability index has been read.")])
                 continue
             found = self.library.match(track, self.matches)
-            parts = zip(found.lives, self._similarity(found), self._suggest(track, found), strict=True)
+            suggested = [f"{number(left)} {fleet.age_unit}" for left in self._suggest(track, found)]
+            parts = zip(found.lives, self._similarity(found), suggested, strict=True)
             texts = (
-                f"It resembles {self.library.names[life]} (similarity {alike:.2f}), which suggests {left:.4g} {fleet.age_unit}."
+                f"It resembles {self.library.names[life]} (similarity {alike:.2f}), which suggests {left}."
                 for life, alike, left in parts
             )
             explanations.append([Reason(text) for text in texts])
@@ -132,12 +134,12 @@ class SimilarityModel(Model):
     def _held_out_spread(self, lives: list[Track]) -> Spread:
         suggestions, truth = [], []
         chosen = np.unique(np.linspace(0, len(lives) - 1, _MOST_HELD_OUT).round().astype(int))
-        for number in chosen:
-            life = lives[number]
+        for held in chosen:
+            life = lives[held]
             for seen in (max(int(share * len(life.table)), 1) for share in _HELD_OUT_AT):
                 track = Track(life.table[:seen], np.nan, life.whole)
-                suggestions.append(self._suggest(track, self.library.match(track, self.matches, without=number)))
-                truth.append((len(life.table) - seen) * self.library.step + self.library.unread[number])
+                suggestions.append(self._suggest(track, self.library.match(track, self.matches, without=held)))
+                truth.append((len(life.table) - seen) * self.library.step + self.library.unread[held])
         return Spread.learn(np.array(suggestions), np.array(truth), self.typical_life, len(chosen))
 
     def _forecast(self, fleet: Fleet, points: Points, suggest: Suggester) -> Forecast:

@@ -1,4 +1,4 @@
-"""Forecasts of an operating condition: the grey model GM(1,1), a Fourier series on its residuals, and ARMA on theirs."""
+"""Forecasts of an operating condition: the grey model GM(1,1), a Fourier series on its residuals, then ARMA."""
 
 import numpy as np
 from scipy.signal import lfilter

@@ -100,7 +100,7 @@ class ReliabilityIndex(Record):
 
 
 def _intervals(fleet: Fleet) -> tuple[Floats, Floats, Floats]:
-    """The stretch of age that each reading stands for, up to itself or to the life's end, and whether it failed then."""
+    """The stretch of age that each reading stands for (a life's last, up to its end), and whether it failed then."""
     life, age = fleet.rows.life_id, fleet.rows.age
     lives = fleet.lives.loc[life]
     first, last = np.diff(life, prepend=-1) != 0, np.diff(life, append=-1) != 0

@@ -12,7 +12,8 @@ from rulcore.similarity.causality import MOST_DIFFERENCES, differenced, differen
 
 MOST_LAGS, MOST_INPUT_LAGS = 10, 2
 
-_ROWS_A_COEFFICIENT = 2
+# AIC alone gives a short life more lags than it can estimate.
+_ROWS_A_COEFFICIENT = 4
 _RIDGE = 1e-10
 
 
@@ -64,7 +65,7 @@ class Varx(Record):
         return cls(orders=tuple(orders), lags=lags, input_lags=input_lags, coefficients=coefficients, end=series[-1, 0])
 
     def steps_to_failure(self, series: Floats, inputs: Floats, future: Floats) -> float:
-        """The steps until the index, run on from `series` under the `future` inputs, falls to `end`; at most all of them."""
+        """The steps until the index, run on from `series` under the `future` inputs, falls to `end`, or they end."""
         needed = max(self.lags, self.input_lags) + MOST_DIFFERENCES + 1
         # A life too young for the lags is taken to have been steady before its first reading.
         series, inputs = (np.vstack([np.repeat(t[:1], needed, axis=0), t])[-needed:] for t in (series, inputs))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike
 
 from rulcore.arrays import Floats
 
@@ -31,59 +30,67 @@ class Estimate:
     freedom: float
 
 
-def recursive_least_squares(design: Floats, target: Floats, forgetting: ArrayLike, weight: float = 1.0) -> Estimate:
+def recursive_least_squares(design: Floats, target: Floats, forgetting: Floats, weight: float = 1.0) -> Estimate:
     """Start at the least-squares fit of the first rows. Then F⁻¹ ← λ1·F⁻¹ + λ2·xxᵀ and θ ← θ + F·x·error.
 
-    `forgetting` is λ1, one for all columns or one each, and `weight` is λ2. With both at 1 the result is ordinary
-    least squares.
+    `forgetting` is λ1, one for each column: 1 for a column that lasts, and else that of the first. `weight` is λ2.
+    With both at 1 the result is ordinary least squares.
     """
-    columns = design.shape[1]
-    size = np.sqrt(np.einsum("ij,ij->j", design, design) / len(design))
-    size[size == 0] = 1
-    scaled, first = design / size, max(FIRST_FIT, columns + 2)
-    gain = np.linalg.inv(scaled[:first].T @ scaled[:first] + np.eye(columns) / _MOST_GAIN)
-    coefficients = gain @ (scaled[:first].T @ target[:first])
-    errors = target[:first] - scaled[:first] @ coefficients
-    keep = np.ones(columns) * np.asarray(forgetting, float)
-    rest = np.ascontiguousarray(scaled[first:]), np.ascontiguousarray(target[first:], float)
-    squares, freedom = _recurse(
-        *rest, coefficients, gain, keep, weight, errors @ errors, max(len(errors) - columns, 1.0)
-    )
-    return Estimate(coefficients / size, gain / np.outer(size, size), squares / freedom, freedom)
+    return Estimate(*_recurse(design, target, forgetting, weight))
 
 
 @njit(cache=True)
-def _recurse(
-    design: Floats,
-    target: Floats,
-    coefficients: Floats,
-    gain: Floats,
-    keep: Floats,
-    weight: float,
-    squares: float,
-    freedom: float,
-) -> tuple[float, float]:
-    """Update `coefficients` and `gain` in place, and return the forgotten sum of squared errors and its count."""
-    columns = len(coefficients)
-    swell, pull = np.empty(columns), np.empty(columns)
-    for row in range(len(target)):
-        for i in range(columns):
-            swell[i] = 1 / np.sqrt(keep[i]) if gain[i, i] < _MOST_GAIN else 1.0
-        error, doubt = target[row], 1.0
+def _recurse(design: Floats, target: Floats, keep: Floats, weight: float) -> tuple[Floats, Floats, float, float]:
+    rows, columns = design.shape
+    coefficients, gain = np.zeros(columns), np.zeros((columns, columns))
+    bound, pull, spare = np.empty(columns), np.empty(columns), np.empty((columns, columns))
+    for i in range(columns):
+        size = 0.0
+        for row in range(rows):
+            size += design[row, i] ** 2 / rows
+        gain[i, i] = bound[i] = _MOST_GAIN / (size or 1.0)
+    # From a gain that stands for knowing nothing, rows taken without forgetting add up to their least-squares fit.
+    first = min(max(FIRST_FIT, columns + 2), rows)
+    squares, freedom = 0.0, max(first - columns, 1.0)
+    for row in range(rows):
+        if row >= first and keep[0] < 1:
+            _forget(gain, keep, bound, spare)
+        error, doubt, share = target[row], 1.0, weight if row >= first else 1.0
         for i in range(columns):
             pull[i] = 0.0
             for j in range(columns):
-                gain[i, j] *= swell[i] * swell[j]
                 pull[i] += gain[i, j] * design[row, j]
             error -= coefficients[i] * design[row, i]
-            doubt += weight * pull[i] * design[row, i]
+            doubt += share * pull[i] * design[row, i]
         for i in range(columns):
             coefficients[i] += pull[i] * error / doubt
             for j in range(i + 1):
-                gain[i, j] = gain[j, i] = gain[i, j] - weight * pull[i] * pull[j] / doubt
-        squares = keep[0] * squares + error * error / doubt
-        freedom = keep[0] * freedom + 1
-    return squares, freedom
+                gain[i, j] = gain[j, i] = gain[i, j] - share * pull[i] * pull[j] / doubt
+        if row >= first:
+            squares, freedom = keep[0] * squares, keep[0] * freedom + 1
+        squares += error * error / doubt
+    return coefficients, gain, squares / freedom, freedom
+
+
+@njit(cache=True)
+def _forget(gain: Floats, keep: Floats, bound: Floats, free: Floats) -> None:
+    """Divide by λ1 the part of F that would remain if the lasting coefficients were known: all of it if none lasts."""
+    columns = len(keep)
+    for i in range(columns):
+        for j in range(columns):
+            free[i, j] = gain[i, j]
+    for known in range(columns):
+        if keep[known] == 1 and free[known, known] > 0:
+            for i in range(columns):
+                for j in range(columns):
+                    if i != known and j != known:
+                        free[i, j] -= free[i, known] * free[known, j] / free[known, known]
+    root = 1 / np.sqrt(keep[0])
+    for i in range(columns):
+        for j in range(columns):
+            if keep[i] < 1 and keep[j] < 1:
+                swell = (root if free[i, i] < bound[i] else 1.0) * (root if free[j, j] < bound[j] else 1.0)
+                gain[i, j] += (swell - 1) * free[i, j]
 
 
 @njit(cache=True)

@@ -9,9 +9,11 @@ drive, (y − origin)^power, and a power of 0 leaves the intercept alone.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
+from numba import njit
 from scipy.special import stdtrit
 
 from rulcore.arrays import Floats, Record
@@ -19,10 +21,12 @@ from rulcore.degradation.arx.steps import Steps
 from rulcore.degradation.spikes import middle
 
 MOST_ORDER = 5
+LEAST_DRIVE = 1e-6
 
 # Origins to try, in distances below the first level, where the limit is one such distance above it.
 _DEPTHS = (0.02, 0.05, 0.1, 0.17, 0.3, 0.5, 0.8, 1.3, 2.0, 4.0)
-_BLOCKS = 10
+# Errors in a level run together, so a life counts for this many steps however many it has.
+_INDEPENDENT_STEPS = 10
 # What a bend, and then a fitted origin, must gain in twice the log likelihood.
 _COST_OF_BEND, _COST_OF_ORIGIN = 3.0, 2.0
 _ROWS_A_TERM = 4
@@ -49,7 +53,7 @@ class Drive(Record):
         return -1 / origin if self.power and not -1 < origin <= 0 else 0.0
 
     def at(self, steps: Steps, level: Floats) -> Floats:
-        return np.maximum(1 + self.slope(steps) * level, 1e-6) ** self.power
+        return _drives(level, self.slope(steps), self.power)
 
     @classmethod
     def select(cls, lives: Sequence[Steps], powers: Sequence[float], intercept: bool) -> Self:
@@ -58,13 +62,19 @@ class Drive(Record):
         drives = [cls(power=power, depth=depth) for power in powers for depth in (depths if power else (None,))]
         costs = np.array([_COST_OF_BEND * bool(d.power) + _COST_OF_ORIGIN * (d.depth is not None) for d in drives])
         for steps in lives if len(drives) > 1 else ():
-            blocks = _blocks_of_rise(steps.level)
-            path, between = blocks - blocks.mean(), (blocks[1:] + blocks[:-1]) / 2
-            rises = np.pad(np.cumsum([drive.at(steps, between) for drive in drives], axis=1), ((0, 0), (1, 0)))
-            rises -= rises.mean(axis=1, keepdims=True)
-            misfit = path @ path - (rises @ path) ** 2 / (rises**2).sum(axis=1)
-            costs += (len(path) - 2) * np.log(misfit.clip(0) + 1e-8 * path @ path + _EXACT)
+            start = _start_of_rise(steps.level)
+            costs += _INDEPENDENT_STEPS * np.log([drive._misfit(steps, start) for drive in drives])
         return drives[int(costs.argmin())]
+
+    def _misfit(self, steps: Steps, start: int) -> float:
+        """How badly the level is explained by the sum of the drive so far, allowing for what the conditions did."""
+        level, duty = steps.level[start:], steps.conditions[start:]
+        duty = (duty - duty.mean(axis=0)) / (duty.std(axis=0) + 1e-9 * np.abs(duty[0]) + _EXACT)
+        push = self.at(steps, level[:-1])[:, None]
+        pushed = np.cumsum(push * np.column_stack([np.ones(len(push)), duty[1:]]), axis=0) / push.sum()
+        design = np.column_stack([np.ones(len(push)), pushed, duty[1:]])
+        errors = level[1:] - design @ np.linalg.lstsq(design, level[1:], rcond=1e-6)[0]
+        return float(np.mean(errors**2) + 1e-10 * level.var() + _EXACT)
 
 
 class Structure(Record):
@@ -73,26 +83,24 @@ class Structure(Record):
     drive: Drive
     terms: tuple[Term, ...] = (Term(kind="drive"),)
 
-    @property
+    @cached_property
     def order(self) -> int:
         return 1 + max(term.lag for term in self.terms)
 
     def design(self, steps: Steps) -> tuple[Floats, Floats]:
         """The regressors, and the changes that they explain."""
-        change, first = np.diff(steps.level), self.order - 1
+        change, first = steps.level[1:] - steps.level[:-1], self.order - 1
         push = self.drive.at(steps, steps.level[first:-1])
-        duty = steps.conditions - steps.conditions.mean(axis=0)
-        columns = []
-        for term in self.terms:
+        design = np.zeros((len(push), len(self.terms)))
+        for k, term in enumerate(self.terms):
+            lagged = slice(first - term.lag, len(change) - term.lag)
             if term.condition is None:
-                columns.append(push if term.kind == "drive" else change[first - term.lag : len(change) - term.lag])
-            elif np.ptp(steps.conditions[:, term.condition]) == 0:
-                columns.append(0 * push)
-            elif term.kind == "shift":
-                columns.append(np.diff(duty[:, term.condition])[first - term.lag : len(change) - term.lag])
-            else:
-                columns.append(duty[first + 1 :, term.condition] * (push if term.kind == "product" else 1))
-        return np.column_stack(columns), change[first:]
+                design[:, k] = change[lagged] if term.lag else push
+            elif steps.varies(term.condition):
+                duty = steps.conditions[:, term.condition]
+                effect = (duty[first + 1 :] - duty.mean()) * (push if term.kind == "product" else 1)
+                design[:, k] = np.diff(duty)[lagged] if term.kind == "shift" else effect
+        return design, change[first:]
 
     def fitting(self, steps: Steps) -> Self:
         """The structure without its longest lags, as far as a short history requires."""
@@ -136,7 +144,7 @@ class Structure(Record):
             structure = structure._with([term for k, term in enumerate(structure.terms) if k != ratios.argmin()])
 
     def _with(self, terms: Sequence[Term]) -> Self:
-        return self.model_copy(update={"terms": tuple(terms)})
+        return type(self)(drive=self.drive, terms=tuple(terms))
 
     def _t_ratios(self, lives: Sequence[Steps]) -> Floats:
         """For each term, the median size of its t ratio over the lives that can show it; 0 if none can."""
@@ -181,10 +189,23 @@ def sensitivities(drive: Drive, lives: Sequence[Steps]) -> dict[int, tuple[float
     }
 
 
-def _blocks_of_rise(level: Floats) -> Floats:
-    """Means of equal blocks of the stretch that holds the rise, so that a flat start does not pass for a bend."""
+@njit(cache=True)
+def drive_at(level: float, slope: float, power: float) -> float:
+    """The drive at one level. It never quite vanishes, even below its origin."""
+    base = max(1 + slope * level, LEAST_DRIVE)
+    return base if power == 1 else base**power if power else 1.0
+
+
+@njit(cache=True)
+def _drives(levels: Floats, slope: float, power: float) -> Floats:
+    drives = np.empty(len(levels))
+    for i, level in enumerate(levels):
+        drives[i] = drive_at(level, slope, power)
+    return drives
+
+
+def _start_of_rise(level: Floats) -> int:
+    """Where the stretch that holds the rise begins, so that a flat start does not pass for a bend."""
     start = middle(level[:5])
     quiet = np.flatnonzero(level <= start + 0.02 * (middle(level[-3:]) - start))
-    rise = level[min(quiet[-1] if len(quiet) else 0, len(level) - _BLOCKS) :]
-    blocks = len(rise) // (len(rise) // _BLOCKS)
-    return rise[len(rise) % blocks :].reshape(blocks, -1).mean(axis=1)
+    return min(quiet[-1] if len(quiet) else 0, len(level) - _INDEPENDENT_STEPS)

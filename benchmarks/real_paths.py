@@ -1,0 +1,106 @@
+"""The automatic choice on paths cut at 60% of life: real cracks and lasers, then simulated paths.
+
+The real paths are from Meeker and Escobar, Statistical Methods for Reliability Data (1998).
+"""
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.public_data import DATA
+from rulcore.curves import Curves
+from rulcore.degradation.choice import choose
+from rulcore.fleet import Fleet
+from rulcore.models.exponential import ExponentialModel
+from rulcore.simulate.paths import SHAPES, SIGNAL, fleet_of_paths, simulate_paths
+
+SEEN = 0.6
+REAL = {"alloya": 1.6, "gaaslaser": 10.0}
+# Seeds that played no part in setting the model's constants.
+FIRST_SEED, FLEETS, UNITS = 7000, 15, 20
+NOISES = {
+    "1% noise": {"noise": 0.01},
+    "2% noise": {"noise": 0.02},
+    "4% noise, irregular": {"noise": 0.04, "irregular": True},
+    "1% noise, 4% random walk": {"noise": 0.01, "wander": 0.04},
+}
+
+
+def real_paths(name: str) -> tuple[Fleet, np.ndarray]:
+    """The paths cut at 60% of life, and their true remaining lives.
+
+    A path that never reached the limit is cut at 60% of its test, and has no truth: it only informs the others.
+    """
+    table, limit = pd.read_csv(DATA / "textbook" / f"{name}.csv"), REAL[name]
+    paths, ages, truth = [], [], []
+    for _, rows in table.groupby(table.columns[1]):
+        values, _, age = rows.to_numpy().T
+        end = np.interp(limit, values, age, right=np.nan)
+        seen = age <= SEEN * np.fmin(end, age[-1]) * (1 + 1e-9)
+        paths.append(values[seen])
+        ages.append(age[seen])
+        truth.append(end - age[seen][-1])
+    return fleet_of_paths(paths, limit, ages=ages), np.array(truth)
+
+
+def straight_line(fleet: Fleet) -> np.ndarray:
+    """The remaining life by each path's least-squares line."""
+    remaining = []
+    for life_id, age in fleet.lives["age"].items():
+        path = fleet.readings.loc[life_id, SIGNAL]
+        slope, intercept = np.polyfit(path.index, path, 1)
+        remaining.append((fleet.thresholds[0].limit - intercept) / slope - age)
+    return np.array(remaining)
+
+
+def verdicts(curves: Curves, truth: np.ndarray) -> pd.DataFrame:
+    low, high = curves.quantile([0.05, 0.95]).T
+    table = {
+        "error": np.abs(curves.mean() / truth - 1),
+        "early": truth < low,
+        "covered": (low <= truth) & ~(high < truth),
+    }
+    return pd.DataFrame(table)
+
+
+def main() -> None:
+    print("| data | scored | chosen | mean error | straight line | in the 90% interval |\n" + "|---" * 6 + "|")
+    for name in REAL:
+        fleet, truth = real_paths(name)
+        model, known = choose(fleet).model, ~np.isnan(truth)
+        table = verdicts(model.predict(fleet, fleet.running()).curves, truth)[known]
+        line = np.abs(straight_line(fleet) / truth - 1)[known].mean()
+        print(
+            f"| {name} | {known.sum()} of {len(truth)} | `{model.name}` | {table['error'].mean(skipna=False):.1%} "
+            f"| {line:.1%} | {table['covered'].sum()} |"
+        )
+    print(
+        "\n| shape | noise | estimated | coverage | failed before the interval | median error | straight line ", end=""
+    )
+    print("| alone: coverage | alone: median error |\n" + "|---" * 9 + "|")
+    for shape in SHAPES:
+        tables = {label: simulated(shape, noise) for label, noise in NOISES.items()}
+        for label, table in {**tables, "**all**": pd.concat(tables.values())}.items():
+            made, alone = table.dropna(subset="error"), table.dropna(subset="alone_error")
+            print(
+                f"| {shape} | {label} | {len(made) / len(table):.0%} | {made['covered'].mean():.1%} "
+                f"| {made['early'].mean():.1%} | {made['error'].median():.1%} | {made['line'].median():.1%} "
+                f"| {alone['alone_covered'].mean():.1%} | {alone['alone_error'].median():.1%} |",
+                flush=True,
+            )
+
+
+def simulated(shape: str, noise: dict) -> pd.DataFrame:
+    """Each unit as one of a fleet, by the automatic choice, and by `exponential` with no fleet to learn from."""
+    tables = []
+    for seed in range(FIRST_SEED, FIRST_SEED + FLEETS):
+        made = simulate_paths(shape, UNITS, seed=seed, seen=SEEN, **noise)
+        fleet, points = made.fleet, made.fleet.running()
+        truth = made.failure_age.to_numpy() - points.age
+        together = verdicts(choose(fleet).model.predict(fleet, points).curves, truth)
+        alone = verdicts(ExponentialModel().predict(fleet, points).curves, truth)
+        tables.append(together.join(alone.add_prefix("alone_")).assign(line=np.abs(straight_line(fleet) / truth - 1)))
+    return pd.concat(tables)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Scoring 1,000 units with `ar-rls`, beside a recursive fit and forecast of each by statsmodels. Times are CPU times."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.recursive_ls import RecursiveLS
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from rulcore.degradation.health import health
+from rulcore.fleet import Fleet, Points
+from rulcore.models import model_class
+from rulcore.simulate.cracks import FAILURE_LENGTH, simulate_cracks
+from rulcore.simulate.paths import SIGNAL
+
+UNITS, REPEATS, MOST_STEPS, HORIZON = 1000, 3, 10_000, 300
+
+
+def fit_alone(fleet: Fleet) -> np.ndarray:
+    """The steps until y = a·y₋₁ reaches the limit, with no interval and no forgetting, which statsmodels lacks."""
+    values, remaining = fleet.readings[SIGNAL].to_numpy(), []
+    for start, stop in zip(*fleet.spans(fleet.lives.index), strict=True):
+        path = values[start:stop]
+        (growth,) = RecursiveLS(path[1:], path[:-1]).fit().params
+        level, steps = path[-1], 0
+        while level < FAILURE_LENGTH and steps < MOST_STEPS:
+            level, steps = level * growth, steps + 1
+        remaining.append(steps)
+    return np.array(remaining)
+
+
+def fit_and_forecast(fleet: Fleet) -> np.ndarray:
+    """The same fit, then statsmodels' forecast and its 90% band, from the last reading to a modest horizon."""
+    values, remaining = fleet.readings[SIGNAL].to_numpy(), []
+    for start, stop in zip(*fleet.spans(fleet.lives.index), strict=True):
+        path = values[start:stop]
+        fit = RecursiveLS(path[1:], path[:-1]).fit()
+        model = SARIMAX(path[-2:], order=(1, 0, 0), enforce_stationarity=False)
+        forecast = model.filter([*fit.params, fit.scale], cov_type="none").get_forecast(HORIZON)
+        bands = np.column_stack([forecast.predicted_mean, forecast.conf_int(alpha=0.1)])
+        remaining.append((bands >= FAILURE_LENGTH).argmax(axis=0) + 1)
+    return np.array(remaining)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """The least of a few runs, so that imports and compiling do not count on either side."""
+    times = []
+    for _ in range(REPEATS):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def main() -> None:
+    whole = simulate_cracks(UNITS).fleet
+    ends = whole.running()
+    fleet = whole.cut(Points(ends.life_id, np.floor(0.6 * ends.age)))
+    points = fleet.running()
+    full, bare = seconds(lambda: fit_and_forecast(fleet)), seconds(lambda: fit_alone(fleet))
+    same = {"order": 1, "power": 1, "forgetting": 1, "as_published": True}
+    print(f"| {UNITS:,} units, {len(fleet.readings):,} readings | seconds | speed over A | over B |\n|---|---|---|---|")
+    print(f"| A: statsmodels fits, and forecasts with a band | {full:.2f} | | |")
+    print(f"| B: statsmodels fits, and a bare loop forecasts | {bare:.2f} | | |")
+    runs = [("ar-rls", same), ("ar-rls", {}), ("nlar-rls", {}), ("exponential", {})]
+    for name, options in runs:
+        model = model_class(name).fit(fleet, **options)
+        ours = seconds(lambda model=model: model.predict(fleet, points))
+        print(
+            f"| `{name}`, {'the same model' if options else 'defaults'} | {ours:.3f} | {full / ours:.1f} | {bare / ours:.1f} |"
+        )
+    steps = np.ceil(model_class("ar-rls").fit(fleet, **same).predict(fleet, points).curves.quantile(0.5))
+    print(f"\nThe same model gives the same number of steps for {np.mean(steps == fit_alone(fleet)):.1%} of units.")
+    large = noise_fleet(10_000, 200, 20)
+    print(
+        f"`health` of 10,000 units, 200 readings, 20 signals and a load: {seconds(lambda: health(large)):.1f} s, ",
+        end="",
+    )
+    print(f"with {health(large).lives['changed'].sum()} false alarms.")
+
+
+def noise_fleet(units: int, readings: int, signals: int) -> Fleet:
+    rng = np.random.default_rng(0)
+    load = rng.uniform(0.5, 1, units * readings)
+    table = pd.DataFrame(rng.normal(10 * load[:, None], 1, (len(load), signals))).add_prefix("s")
+    table = table.assign(load=load, unit_id=np.arange(units).repeat(readings), age=np.tile(np.arange(readings), units))
+    lives = pd.DataFrame({"unit_id": np.arange(units), "age": readings - 1, "outcome": "running"})
+    return Fleet.from_frames(lives, table, conditions=("load",))
+
+
+if __name__ == "__main__":
+    main()

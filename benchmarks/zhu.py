@@ -1,0 +1,46 @@
+"""Zhu (2021) on C-MAPSS FD001: the components, the hazard ratios, the selected sensors and the RMSE."""
+
+import numpy as np
+
+from benchmarks.public_data import cmapss, cmapss_truth
+from rulcore.evaluation.metrics import bias, rmse
+from rulcore.models import model_class
+from rulcore.models.cox_varx import CoxVarxModel
+
+CAP = 125
+RUNS = (("cox-varx", {}), ("cox-varx", {"as_published": True}), ("similarity", {}), ("exponential", {}), ("km", {}))
+
+
+def main() -> None:
+    train, test = cmapss("train_FD001"), cmapss("test_FD001")
+    truth, rows = cmapss_truth(test), []
+    for name, options in RUNS:
+        model = model_class(name).fit(train, **options)
+        if isinstance(model, CoxVarxModel) and not options:
+            describe(model)
+        curves = model.predict(test, test.running()).curves
+        low, high = curves.quantile([0.05, 0.95]).T
+        rows.append(
+            f"| `{name}`{', as published' if options else ''} | {rmse(curves.mean(), truth):.2f} "
+            f"| {rmse(curves.mean(CAP), truth.clip(max=CAP)):.2f} | {bias(curves.mean(), truth):+.1f} "
+            f"| {np.mean((low <= truth) & ~(high < truth)):.0%} |"
+        )
+    print(f"| model | RMSE | RMSE capped at {CAP} | bias | 90% coverage |\n|---|---|---|---|---|")
+    print("\n".join(rows))
+    print("| Zhu's `cox-varx` | 23.35 | | | |")
+
+
+def describe(model: CoxVarxModel) -> None:
+    def listed(values: np.ndarray) -> str:
+        return ", ".join(f"{value:.2f}" for value in values)
+
+    edges = model.tables()["granger_edges"]
+    print("| | here | Zhu |\n|---|---|---|")
+    print(f"| shares of variance | {listed(model.index.shares)} | 0.76, 0.09, 0.06 |")
+    print(f"| hazard ratios | {listed(np.exp(model.index.coefficients))} | 3.59, 1.61, 0.71 |")
+    print(f"| partial log-likelihood | {model.index.log_likelihood:.2f} | -328.05 |")
+    print(f"| selected sensors | {', '.join(model.kept_signals)} ({len(edges)} links) | s8, s9, s14, s15, s21 |\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rulcore.degradation.health import health
+from rulcore.fleet import Fleet, Points
+from rulcore.simulate.paths import fleet_of_paths
+from rulcore.simulate.sensors import simulate_sensors
+
+AGES = np.arange(150)
+NOISE = np.random.default_rng(0).normal(size=(100, 150))
+
+
+def unlimited(paths, **conditions):
+    fleet = fleet_of_paths(paths, 0, signal_units={"wear": "mm"})
+    return replace(fleet, readings=fleet.readings.assign(**conditions), conditions=tuple(conditions), thresholds=())
+
+
+@pytest.mark.parametrize(
+    "paths",
+    [NOISE, np.round(50 + 0.3 * NOISE), np.zeros((2, 150)), NOISE + 1000 * (AGES == 100), NOISE + 4 * np.sin(AGES)],
+    ids=["noise", "rounded", "constant", "spike", "cycle"],
+)
+def test_healthy_units_raise_no_alarm(paths):
+    assert not health(unlimited(paths)).readings["changed"].any()
+
+
+@pytest.mark.parametrize("spike_at", [-1, 0, 5, 20])
+def test_a_shift_is_found_dated_and_sized(spike_at):
+    found = health(unlimited(1e6 + 2 * NOISE - 12 * (AGES >= 90) + 500 * (spike_at == AGES))).lives
+    assert found["changed"].mean() >= 0.95
+    assert found["onset_age"].median() == pytest.approx(90, abs=2)
+    assert found["indicator"].median() == pytest.approx(6, rel=0.3)
+    assert "wear has fallen by 1" in found["reason"][0]
+
+
+def test_the_indicator_ranks_units_by_their_drift():
+    found = health(unlimited([NOISE[0] + size * (AGES - 60).clip(0) / 90 for size in (0, 5, 20, 80)] + [np.ones(10)]))
+    assert found.lives["indicator"][:4].is_monotonic_increasing
+    assert list(found.lives["changed"]) == [False, True, True, True, False]
+    assert "needs more than 10 readings" in found.lives["reason"][4]
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_two_loads_and_then_a_third_raise_no_alarm_but_wear_still_does(labels):
+    load = np.where(AGES < 80, 0.6 + 0.4 * (AGES % 2), 1.4)
+    column = np.tile(load, 21)
+    paths = NOISE[:21] + 40 * load**3
+    paths[20] += 10 * (AGES > 120)
+    found = health(unlimited(paths, load=pd.Categorical(column.astype(str)) if labels else column))
+    assert list(found.lives["changed"]) == [False] * 20 + [True]
+
+
+def test_a_row_rests_on_its_own_life_so_far():
+    fleet = simulate_sensors(4, 0, 0).fleet
+    fleet = replace(fleet, readings=fleet.readings.mask(np.random.default_rng(0).random(fleet.readings.shape) < 0.1))
+    whole, early = health(fleet), health(fleet.cut(Points(np.array([2]), np.array([50.0]))).select([2]))
+    pd.testing.assert_frame_equal(early.readings, whole.readings.loc[early.readings.index])
+    assert whole.lives["changed"].all()
+    assert whole.lives["reason"].str.contains("vibration has risen").all()
+
+
+def test_a_fleet_without_readings_has_rows_all_the_same():
+    found = health(Fleet.from_frames(pd.DataFrame({"unit_id": ["A"], "age": [3], "outcome": ["running"]})))
+    assert found.readings.empty
+    assert not found.lives["changed"][0]
