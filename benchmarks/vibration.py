@@ -29,6 +29,15 @@ SAME_FEATURES = 'features = ["time", "spectral_kurtosis", "wavelet"]'
 _FILES_A_BEARING = 1250
 _SAMPLE = 1000
 _TURBINE_RATE = 97_656
+_SHARED_WITH_TSFEL = (
+    "Mean",
+    "Standard deviation",
+    "Skewness",
+    "Kurtosis",
+    "Peak to peak distance",
+    "Root mean square",
+    "Absolute energy",
+)
 
 
 def scipy_features(values):
@@ -49,18 +58,17 @@ def scipy_features(values):
 
 
 def read_with_pandas(path):
-    return pd.read_csv(path, header=None, sep=";" if b";" in path.read_bytes()[:20] else ",").to_numpy()[:, 4:].T
+    with path.open("rb") as stream:
+        separator = ";" if b";" in stream.peek(1)[:20] else ","
+        return pd.read_csv(stream, header=None, sep=separator).to_numpy()[:, 4:].T
 
 
 def tsfel_loop():
     """A function of a file for the seven time-domain features that TSFEL shares with rulcore."""
     import tsfel
 
-    shared = {"Mean", "Standard deviation", "Skewness", "Kurtosis", "Peak to peak distance", "Root mean square"}
-    chosen = {"statistical": {}}
-    for name, feature in tsfel.get_features_by_domain("statistical")["statistical"].items():
-        if name in shared | {"Absolute energy"}:
-            chosen["statistical"][name] = feature
+    offered = tsfel.get_features_by_domain("statistical")["statistical"]
+    chosen = {"statistical": {name: offered[name] for name in _SHARED_WITH_TSFEL}}
     return lambda path: tsfel.time_series_features_extractor(chosen, read_with_pandas(path).T, fs=25_600, verbose=0)
 
 

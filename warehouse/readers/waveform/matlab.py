@@ -30,7 +30,7 @@ _TURBINE_RATE = 97_656.0
 _CWRU_CHANNEL = re.compile(r"X(\d+)_(DE|FE|BA)_time")
 _CWRU_DRIVE_END = Rig(fault_orders=FaultOrders(bpfo=3.5848, bpfi=5.4152, bsf=2.3567, ftf=0.39828))
 _CWRU_NOTE = Note(
-    'Each CWRU file is of another bearing. The table `snapshots` diagnoses each; names = "{unit}" makes each a unit.'
+    'Each CWRU file is a separate test. The table `snapshots` diagnoses each; names = "{unit}" makes each a unit.'
 )
 _HDF5 = b"\x89HDF"
 
