@@ -52,7 +52,8 @@ def print_explanation(store: Store, fleet: str, unit_id: str) -> None:
     print(f"{readable(unit_id)}, of the {'simulated ' * bool(row['simulated'])}fleet {readable(fleet)}")
     action = [Fact("Action", row["action"], row["advice"])] if row["action"] else []
     for label, value, detail in (*action, *dossier.figures(), *dossier.background()):
-        _print_wrapped(f"  {label}".ljust(_LABEL_WIDTH), f"{value} ({detail.removesuffix('.')})" if detail else value)
+        more = f". {detail}" if detail.endswith(".") else f" ({detail})" * bool(detail)
+        _print_wrapped(f"  {label}".ljust(_LABEL_WIDTH), value + more)
     _print_reasons(dossier.reasons, row["age_unit"])
     sys.stdout.flush()
     _print_precedents(store, fleet, unit_id)

@@ -29,6 +29,10 @@ def decide(run: Run, name: str, prepared: Prepared) -> None:
     with store.transaction():
         store.replace("worklist", name, table)
         store.replace("expected_failures", name, failures)
+        # The plan stands until the next `rul plan`, but not for a unit that has been replaced since.
+        for planned in ("maintenance_plan", "unplanned_jobs"):
+            still_on = "FROM worklist w WHERE (w.fleet, w.unit_id, w.life) = (p.fleet, p.unit_id, p.life)"
+            store.rows(f"DELETE FROM {planned} p WHERE fleet = ? AND NOT EXISTS ({still_on})", name)
     if outlook:
         run.tell(name, _summary(table, settings))
 
@@ -37,7 +41,8 @@ def _worklist(
     store: Store, name: str, outlook: Outlook, settings: FleetSettings, until: datetime | None
 ) -> pd.DataFrame:
     units = outlook.situation.units
-    situation = replace(outlook.situation, units=units.assign(alarm=_alarms(store, name, units, until)))
+    told = units.assign(alarm=_alarms(store, name, units, until), cause=units["unit_id"].map(_causes(store, name)))
+    situation = replace(outlook.situation, units=told)
     earlier = store.frame("SELECT * FROM worklist WHERE fleet = ?", name)
     table = worklist(situation, same_lives(units, earlier)["action"].to_numpy(), by_cost=settings.cost is not None)
     table = table.assign(
@@ -65,6 +70,13 @@ def _alarms(store: Store, name: str, units: pd.DataFrame, until: datetime | None
         return " ".join(gravest if seen or unit not in changes else [*gravest, changes[unit]]) or None
 
     return list(map(alarm, units["unit_id"], watched))
+
+
+def _causes(store: Store, name: str) -> dict[str, str]:
+    """Each unit's weightiest reason as a sentence, where that reason shortens its life."""
+    query = """SELECT unit_id, arg_min(text, rank) FROM explanations WHERE fleet = ? AND effect IS NOT NULL
+        GROUP BY ALL HAVING arg_min(effect, rank) < 0"""
+    return {unit: f"Main reason: {text.removesuffix('.')}." for unit, text in store.rows(query, name)}
 
 
 def _expected_failures(store: Store, name: str, outlook: Outlook, settings: FleetSettings) -> pd.DataFrame:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from rulcore.words import chance, count, number
+from rulcore.words import chance, count, number, span
 from warehouse.store import Store
 
 # Where the horizon is longer than this, the hour of a due date would claim more than is known.
 _DAYS_SUFFICE = 5 * 86_400
+_NEARLY = 1e-9
 
 _GIVEN = "unit_id IN (SELECT unnest($2::VARCHAR[]))"
 _QUERY = f"""
@@ -58,8 +59,16 @@ class Dossier:
             return Fact("Remaining life", "no estimate")
         if high is None:
             # The curve ends before failure is sure, so the area under it is only part of the mean.
-            return Fact("Remaining life", f"over {self._span(mean)}", f"95% sure of {number(low)}" if low else "")
-        return Fact("Remaining life", self._span(mean), f"90%: {number(low)} to {number(high)}" if high else "")
+            return Fact("Remaining life", f"over {self._span(mean)}", f"95% sure of {number(low, 2)}" if low else "")
+        return Fact("Remaining life", self._span(mean), f"90%: {number(low, 2)} to {number(high, 2)}" if high else "")
+
+    def risk(self) -> Fact:
+        risk = self.row["p_fail"] if self.row["risk"] is None else self.row["risk"]
+        if risk is None:
+            return Fact("Risk", "")
+        # A curve has to end somewhere, but only a unit that is past its limit is sure of anything.
+        shown = risk if self.row["status"] == "past_limit" else min(max(risk, _NEARLY), 1 - _NEARLY)
+        return Fact("Risk", chance(shown), f"within {self._span(self.row['horizon'])}")
 
     def moment(self, label: str, name: str) -> Fact:
         """One of the worklist's times: `due`, `order` or `inspect`. Its value is empty if there is none."""
@@ -75,15 +84,15 @@ class Dossier:
     def figures(self) -> list[Fact]:
         """The numbers that a decision rests on."""
         row = self.row
-        risk, saving = row["p_fail"] if row["risk"] is None else row["risk"], row["expected_saving"]
+        saving = row["expected_saving"]
         money = "planned jobs, " if row["default_costs"] else ""
         facts = [
             self.life(),
-            Fact("Risk", "" if risk is None else chance(risk), f"within {self._span(row['horizon'])}"),
+            self.risk(),
             self.moment("Replace", "due"),
             self.moment("Order parts", "order") if row["order_in"] != row["due_in"] else None,
             self.moment("Inspect", "inspect"),
-            Fact("Saving", number(saving) if saving else "", f"{money}against running to failure"),
+            Fact("Saving", number(saving, 2) if saving else "", f"{money}against running to failure"),
         ]
         return [fact for fact in facts if fact and fact.value]
 
@@ -100,7 +109,7 @@ class Dossier:
         return [fact for fact in facts if fact.value]
 
     def _span(self, age: float) -> str:
-        return f"{number(age)} {self.row['age_unit']}"
+        return span(age, self.row["age_unit"])
 
     def _date(self, moment: datetime) -> str:
         return day(moment) if self.row["horizon_seconds"] >= _DAYS_SUFFICE else clock(moment)
@@ -120,4 +129,4 @@ def clock(moment: datetime) -> str:
 
 
 def _signed(effect: float | None) -> str:
-    return "" if effect is None else f"{'+' * (effect > 0)}{number(effect)}"
+    return "" if effect is None else f"{'+' * (effect > 0)}{number(effect, 2)}"

@@ -77,11 +77,12 @@ class Outlook:
 def load_outlook(store: Store, fleet: str, settings: FleetSettings, warn: Callable[[str], None]) -> Outlook | None:
     """The outlook at the latest scoring, with units in the order of their ids. None if no running unit is scored.
 
-    Its units have no alarms: only the worklist has a use for them.
+    Its units have no alarms or causes: only the worklist has a use for them.
     """
     units = store.frame(
         """SELECT r.unit_id, r.life, r.age, r.rul, r.status, r.reason, r.horizon, r.age_unit, r.model, r.as_of,
-            greatest(coalesce(epoch(r.as_of - r.age_at) / f.seconds_per_age, 0), 0) AS elapsed, NULL::VARCHAR AS alarm
+            greatest(coalesce(epoch(r.as_of - r.age_at) / f.seconds_per_age, 0), 0) AS elapsed,
+            NULL::VARCHAR AS alarm, NULL::VARCHAR AS cause
         FROM fleet_rul r JOIN fleets f USING (fleet) WHERE fleet = ? ORDER BY r.unit_id""",
         fleet,
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rulcore.words import number
+from rulcore.words import span
 
 # A rerun is known by these being what they were.
 _BASIS = ["action", "age", "due_in", "risk"]
@@ -25,9 +25,9 @@ def with_changes(table: pd.DataFrame, earlier: pd.DataFrame, notice: float, age_
     new = before["action"].isna()
     rerun = ((table[_BASIS] == before[_BASIS]) | (table[_BASIS].isna() & before[_BASIS].isna())).all(axis=1)
     moved = (table["age"] + table["due_in"]) - (before["age"] + before["due_in"])
-    shift = moved[moved.abs() >= np.maximum(notice, before["due_in"] / 4)]
+    shift = moved[moved.abs() >= (before["due_in"] / 4).clip(lower=notice)]
     change = pd.Series(None, table.index, object)
-    change[shift.index] = [f"Due {number(abs(by))} {age_unit} {'later' if by > 0 else 'sooner'}." for by in shift]
+    change[shift.index] = [f"Due {span(abs(by), age_unit)} {'later' if by > 0 else 'sooner'}." for by in shift]
     switched = ~new & (table["action"] != before["action"])
     change[switched] = [f"Was {action}." for action in before.loc[switched, "action"]]
     if len(earlier):

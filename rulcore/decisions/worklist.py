@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rulcore.arrays import Bools, Floats
 from rulcore.curves import Curves
 from rulcore.decisions.costs import Costs
-from rulcore.words import chance, number
+from rulcore.words import chance, span
 
 ACTIONS = ("stop", "plan", "inspect", "unknown", "run")
 """In the order of the worklist."""
@@ -20,7 +20,7 @@ _STOP_RISK = 0.5
 # A job is due at once when it is due within this share of the horizon, and none is done sooner than that.
 _AT_ONCE = 0.1
 # A unit keeps its action until its times are this many times the limit that gave it, and its risk as much smaller.
-_HOLD = 2.0
+_HOLD = 1.5
 _INSPECTION_RISK = 0.05
 _NOW = 0.02  # Below this share of the horizon, a time is told as "now".
 _DOUBTFUL = ("stale", "extrapolated")
@@ -37,7 +37,8 @@ class Situation:
 
     Attributes:
         units: One row a unit, with `unit_id`, `status` and `reason` as scored; `elapsed`, the age that it has gained
-            since its curve was drawn; and `alarm`, words for a sign of trouble that the curve may not reflect.
+            since its curve was drawn; `alarm`, words for a sign of trouble that the curve may not reflect; and `cause`,
+            words for what shortens its life most. The last two may be None.
         scored: Each unit's curve as it was drawn.
         lead_time: For each unit, the time from ordering parts to having them.
         horizon: Risk is the chance of failing within this.
@@ -135,8 +136,8 @@ def _urgency(situation: Situation, slack: float) -> NDArray[np.int64]:
     due = situation.best[0]
     order_in = due - situation.lead_time
     at_once = (due <= slack * _AT_ONCE * situation.horizon) & (situation.risk_before_job >= _STOP_RISK / slack)
-    limits = [at_once, order_in <= slack * situation.notice, order_in <= slack * 2 * situation.notice]
-    return np.select(limits, [_STOP, _PLAN, _INSPECT], _RUN)
+    at_risk = np.isfinite(due) & (situation.curves.quantile(_INSPECTION_RISK) <= slack * situation.horizon)
+    return np.select([at_once, order_in <= slack * situation.notice, at_risk], [_STOP, _PLAN, _INSPECT], _RUN)
 
 
 def _inspection(situation: Situation) -> Floats:
@@ -151,6 +152,7 @@ def _reasons(situation: Situation, table: pd.DataFrame, held: Bools) -> list[str
         status=units["status"].to_numpy(),
         caveat=units["reason"].to_numpy(),
         alarm=units["alarm"].to_numpy(),
+        cause=units["cause"].to_numpy(),
         spent=situation.spent,
         risk_before_job=situation.risk_before_job,
         lead_time=situation.lead_time,
@@ -160,24 +162,26 @@ def _reasons(situation: Situation, table: pd.DataFrame, held: Bools) -> list[str
 
 
 def _sentences(unit: pd.Series, situation: Situation) -> list[str]:
-    def span(age: float) -> str:
-        return f"{number(age)} {situation.age_unit}"
-
-    alarms = [] if pd.isna(unit.alarm) else [unit.alarm]
-    caveats = [] if pd.isna(unit.caveat) else [unit.caveat]
+    alarms, causes, caveats = ([] if pd.isna(text) else [text] for text in (unit.alarm, unit.cause, unit.caveat))
     if unit.status == "past_limit":
         return [*caveats, *alarms]
     if np.isnan(unit.risk):
         return [*alarms, "There is no estimate.", *caveats]
+    told = [_verdict(unit, situation)]
+    if unit.lead_time and unit.order_in <= 0:
+        told.append(f"Parts take {span(unit.lead_time, situation.age_unit)}: order them now.")
+    if unit.held:
+        told.append(f"It stays at {unit.action} until it is clearly better.")
+    return [*told, *(alarms or causes * (unit.action != "run")), *caveats * (unit.status in _DOUBTFUL)]
+
+
+def _verdict(unit: pd.Series, situation: Situation) -> str:
     if unit.spent:
-        told = ["It has outlived its last estimate."]
-    elif unit.action == "stop":
-        told = [f"Its chance of failing before a job could be done is {chance(unit.risk_before_job)}."]
-    elif np.isnan(unit.due_in):
-        told = ["Replacing it early would save nothing."]
-    else:
-        now = unit.due_in < _NOW * situation.horizon
-        told = ["Best replaced now." if now else f"Best replaced in {span(unit.due_in)}."]
-        told += [f"Parts take {span(unit.lead_time)}: order them now."] * bool(unit.lead_time and unit.order_in <= 0)
-    told += [f"It stays at {unit.action} until it is clearly better."] * unit.held
-    return [*told, *alarms, *caveats * (unit.status in _DOUBTFUL)]
+        return "It has outlived its last estimate."
+    if unit.action == "stop":
+        return f"Its chance of failing before a job could be done is {chance(unit.risk_before_job)}."
+    if np.isnan(unit.due_in):
+        return "Replacing it early would save nothing."
+    if unit.due_in < _NOW * situation.horizon:
+        return "Best replaced now."
+    return f"{'Best replaced in' if unit.action == 'plan' else 'Not due for'} {span(unit.due_in, situation.age_unit)}."

@@ -32,7 +32,7 @@ _AXIS = {
     "exponentformat": "power",
     "minexponent": 6,
     "separatethousands": True,
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 12}},
 }
 THEME: Spec = {
     "layout": {

@@ -134,6 +134,6 @@ def _environment() -> Environment:
     environment.filters.update(
         clock=clock,
         segment=lambda text: quote(text, safe=""),
-        prose=lambda text: Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))),
+        prose=lambda text: Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text)))),
     )
     return environment

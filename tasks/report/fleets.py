@@ -1,7 +1,7 @@
 """A fleet's page: its plan, its survival, how far its model can be trusted, its patterns and its data."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 
@@ -14,7 +14,10 @@ from warehouse.settings.loading import machine_of
 from warehouse.store import Store
 
 _PLOTTED_JOBS = 30
+_RANKED_SIGNALS = 8
+_NO_RULES = "No model with rules is in use. `lad-horizon`, `lad-km` and `lad-cif` have them."
 _whole = "{:,.0f}".format
+_rough = partial(number, figures=2)
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class FleetPage:
             "Plan and spares": [*self._plan(), *self._spares()],
             "Survival": self._survival(),
             "Accuracy": [*self._leaderboard(), *self._held_out(), *self._policies()],
-            "Patterns": self._patterns(),
+            "Patterns": [*self._patterns(), *self._signals()],
             "Data quality": self._quality(),
         }
 
@@ -65,9 +68,9 @@ class FleetPage:
             "Starts": ("starts_at", date),
             **({} if jobs["starts_at"].notna().any() else {f"Starts in ({unit})": ("starts_in", number)}),
             "Risk until then": ("risk", chance),
-            "Saving": ("expected_saving", number),
+            "Saving": ("expected_saving", _rough),
         }
-        left_out = {"Unit": ("unit_id", str), f"Due in ({unit})": ("due_in", number), "Why": ("reason", str)}
+        left_out = {"Unit": ("unit_id", str), f"Due in ({unit})": ("due_in", _rough), "Why": ("reason", str)}
         shown = jobs[:_PLOTTED_JOBS]
         cards = [
             Card("Maintenance plan", note, plots.maintenance_plan(shown, unit) if len(jobs) else None, wide=jobs.empty)
@@ -80,21 +83,21 @@ class FleetPage:
         if periods.empty:
             return [Card("Expected failures", "No unit has an estimate to count from.", wide=True)]
         whole = periods[periods["failure_mode"].isna()]
-        whole = whole.assign(interval=whole["low"].astype(str) + " to " + whole["high"].astype(str))
         note = f"Among {count(whole['n_units'].iloc[0], 'unit')} and their replacements, if none is replaced early."
         dated = whole["period_start"].notna().all()
         date = day if whole["period_start"].dt.date.is_unique else clock
         columns = {
             **({"From": ("period_start", date)} if dated else {f"From ({self.age_unit})": ("starts_in", number)}),
             "Expected": ("expected", "{:.1f}".format),
-            "90% interval": ("interval", str),
-            "Stock until its end": ("total_high", _whole),
+            "At least": ("low", _whole),
+            "At most": ("high", _whole),
+            "Stock": ("total_high", _whole),
         }
         return [
             Card("Expected failures", note, plots.expected_failures(periods, self.age_unit)),
             Card(
                 "Spares by period",
-                "The stock lasts from now to the period's end 19 times in 20.",
+                "Each bound holds 19 times in 20, and so does the stock, which covers all periods so far.",
                 grid=grid(whole, columns),
             ),
         ]
@@ -166,7 +169,7 @@ class FleetPage:
         columns = {
             "Policy": ("policy", str),
             "Model": ("model", str),
-            f"Cost rate (for 1 of {unit})": ("cost_rate", number),
+            f"Cost / {unit.removesuffix('s')}": ("cost_rate", number),
             "Saving on fixed age": ("saving", "{:.0%}".format),
             "Failures": ("failures", _whole),
             "False alarms": ("false_alarms", _whole),
@@ -191,8 +194,17 @@ class FleetPage:
             "Weight": ("weight", number),
             "Since last training": ("change", str),
         }
-        note = "Purity is how often a rule was right." if len(patterns) else "The model in use, if any, has no rules."
+        note = "Purity is how often a rule was right." if len(patterns) else _NO_RULES
         return [Card("Rules of the model in use", note, grid=grid(patterns, columns), wide=True)]
+
+    def _signals(self) -> list[Card]:
+        ranking = self._rows("feature_ranking", "ORDER BY rank LIMIT ?", _RANKED_SIGNALS)
+        measures = ("score", "monotonicity", "trendability", "prognosability")
+        columns = {"Signal": ("signal", str), **{name.title(): (name, "{:.2f}".format) for name in measures}}
+        card = Card(
+            "Signals that follow wear best", "Each measure runs from 0 to 1.", grid=grid(ranking, columns), wide=True
+        )
+        return [card] * bool(len(ranking))
 
     def _quality(self) -> list[Card]:
         checks = self._of_machine(

@@ -7,7 +7,7 @@ from typing import Any
 
 from rulcore.decisions.costs import DEFAULT_COSTS
 from rulcore.decisions.worklist import ACTIONS
-from rulcore.words import chance, count, number
+from rulcore.words import chance, count, number, span
 from warehouse.dossiers import Dossier, clock
 from warehouse.settings.loading import Settings, machine_of
 from warehouse.status import overdue_at
@@ -15,7 +15,7 @@ from warehouse.store import Store
 
 # Held-out intervals that hold less often than this are worth a warning.
 _POOR_COVERAGE = 0.8
-_NO_COSTS = f"not set: risk ranks units, and a failure counts as {DEFAULT_COSTS[1] / DEFAULT_COSTS[0]:g} planned jobs"
+_NO_COSTS = f"not set; a failure counts as {DEFAULT_COSTS[1] / DEFAULT_COSTS[0]:g} planned jobs"
 _UNMENDED_RUNS = """SELECT flow, arg_max(status, started_at) FROM runs r
     WHERE fleet = ? AND status <> 'completed' AND flow IN ('ingest', 'train', 'score', 'pipeline') AND NOT EXISTS (
         FROM runs later WHERE later.fleet = r.fleet AND later.started_at > r.started_at
@@ -52,7 +52,7 @@ def summarise_fleet(store: Store, name: str, settings: Settings, dossiers: list[
         if error is None or coverage is None:
             warnings.append("The model has not been tried on held-out failures.")
             continue
-        accuracy = f"mean error {number(error)} {age_unit}; the 90% interval held {chance(coverage)} of the time"
+        accuracy = f"mean error {span(error, age_unit)}; 90% intervals held {chance(coverage)}"
         facts.append(("Held-out test", accuracy))
         warnings += ["Its intervals are too narrow."] * (coverage < _POOR_COVERAGE)
     if first.get("default_costs") and model:
@@ -83,7 +83,7 @@ def action_of(dossier: Dossier) -> str:
 
 def worklist_row(dossier: Dossier) -> dict[str, Any]:
     """What the worklist shows of a unit, and the values that it sorts by."""
-    row = dossier.row
+    row, saving = dossier.row, dossier.row["expected_saving"]
     return {
         "fleet": row["fleet"],
         "unit": dossier.unit_id,
@@ -93,17 +93,9 @@ def worklist_row(dossier: Dossier) -> dict[str, Any]:
         "status": row["status"],
         "mode": row["failure_mode"] or "",
         "life": [_short(row["rul"]), *dossier.life()[1:]],
-        "risk": [
-            _short(row["risk"]),
-            "" if row["risk"] is None else chance(row["risk"]),
-            f"in {number(row['horizon'])} {row['age_unit']}",
-        ],
+        "risk": [_short(row["risk"]), *dossier.risk()[1:]],
         "due": [row["due_at"].isoformat() if row["due_at"] else _short(row["due_in"]), *dossier.moment("", "due")[1:]],
-        "saving": [
-            _short(row["expected_saving"]),
-            number(row["expected_saving"]) if row["expected_saving"] else "",
-            "",
-        ],
+        "saving": [_short(saving), number(saving, 2) if saving else "", "planned jobs" * bool(row["default_costs"])],
     }
 
 

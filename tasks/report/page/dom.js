@@ -31,11 +31,12 @@ const plotlyLoaded = new Promise((resolve) => addEventListener("DOMContentLoaded
 
 async function draw(node, plot) {
   await plotlyLoaded;
+  await new Promise((resolve) => setTimeout(resolve)); // Lets the browser show what it has so far.
   if (!node.offsetParent) return;
   // On a touch screen, dragging must scroll the page and not zoom the plot.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
   const { height, ...layout } = plot.layout;
-  if (height) node.style.height = `${height}px`;
+  if (height) node.style.flexBasis = `${height}px`;
   const config = { displayModeBar: false, responsive: true };
   await Plotly.react(node, plot.data, { template: report.theme, dragmode, ...layout }, config);
 }
