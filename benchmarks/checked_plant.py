@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from tasks.lives import checked_history
 from tasks.loading import load_files
-from tasks.quality import check_quality, needs_checking
+from tasks.quality import check_quality
 from tasks.run import Run
 from warehouse.ledger import Ledger
-from warehouse.lives.derive import derive_history, store_history
-from warehouse.overlaps import count_rows
+from warehouse.lives.derive import store_history
 from warehouse.sources import find_files
 from warehouse.store import Store
 
@@ -48,13 +48,8 @@ class CheckedPlant:
     def check(self) -> list[str]:
         """Load what is new, check it and derive the lives. Gives the warnings."""
         run = self.load()
-        settings = run.settings.fleet(FLEET)
         with self.store.transaction():
-            history = derive_history(self.store, FLEET, settings)
-            if needs_checking(self.store, FLEET, settings) and check_quality.fn(run, FLEET, history):
-                history = derive_history(self.store, FLEET, settings)
-            count_rows(self.store, FLEET)
-            store_history(self.store, history, settings)
+            store_history(self.store, checked_history(run, FLEET, check_quality.fn), run.settings.fleet(FLEET))
         return [line.text for line in run.lines if line.level == "warning"]
 
     def findings(self) -> pd.DataFrame:

@@ -5,6 +5,9 @@ import pandas as pd
 from expectations.judge import Between, breaking
 from expectations.sample import fleet_findings
 
+# A few bad rows stop nothing, however small their batch.
+_FEWEST_FAILED = 10
+
 
 def check_kinds(columns: pd.DataFrame) -> pd.DataFrame:
     """Files that give as text a signal that others give as numbers.
@@ -27,9 +30,11 @@ def check_batch(files: pd.DataFrame, max_share: float) -> str | None:
     `files` has the `path`, `n_rows` and `n_failed` of each file that no model has been trained on, and whether it
     came in the `latest` batch. That batch is judged, and so are all together: one small good file clears nothing.
     """
-    batches = [batch for batch in (files[files["latest"]], files) if batch["n_rows"].sum() > 0]
-    summary = pd.DataFrame({"share": [batch["n_failed"].sum() / batch["n_rows"].sum() for batch in batches]})
-    for number, share in breaking("batch", summary, Between("share", high=max_share))["share"].items():
+    batches = [files[files["latest"]], files]
+    summary = pd.DataFrame([batch[["n_rows", "n_failed"]].sum() for batch in batches]).query("n_rows > 0")
+    summary = summary.assign(share=(summary["n_failed"] / summary["n_rows"]).clip(upper=1))
+    suite = (Between("share", high=max_share), Between("n_failed", high=_FEWEST_FAILED - 1))
+    for number, share in breaking("batch", summary, *suite)["share"].items():
         worst = batches[number].sort_values(["n_failed", "path"], ascending=[False, True])["path"].iloc[0]
         return (
             f"{share:.0%} of the new rows failed the checks, most of all in {worst}; quality.max_failed_share allows "

@@ -23,7 +23,7 @@ _RATES = np.unique([*np.outer(_TIMES, 1 / _TIMES).ravel(), 1e3, 1e-3])
 _KINDS = {
     "countdown": ("counts down with age", 0.1),
     "remaining": ("counts down to each failure", 0.01),
-    "spent": ("is the share of each life that is spent or left", 1e-3),
+    "spent": ("is the share of each life that is spent or left", 3e-4),
     "length": ("is the age at which each life fails", 1e-3),
     "label": ("switches a fixed time before each failure", 1e-9),
 }
@@ -77,8 +77,10 @@ def _remaining(value: Floats, left: Floats, age: Floats) -> float:
     if len(value) < _FEWEST_ROWS or min(np.ptp(value), np.ptp(left), np.ptp(age)) == 0:
         return np.inf
     (slope, at_failure, by_left), (_, _, by_age) = _line(left, value), _line(age, value)
-    counts_time = np.abs(abs(slope) / _RATES - 1).min() < 0.02 and abs(at_failure) < 0.05 * np.ptp(value)
-    return by_left / by_age if counts_time and by_age > 0 else np.inf
+    counts_time, ends_at_zero = np.abs(abs(slope) / _RATES - 1).min() < 0.02, abs(at_failure) < 0.05 * np.ptp(value)
+    # The less it looks like a remaining time, the more exact it must be.
+    strictness = 1e4 if not ends_at_zero else 1 if counts_time else 20
+    return strictness * by_left / by_age if by_age > 0 else np.inf
 
 
 def _line(x: Floats, y: Floats) -> tuple[float, float, float]:

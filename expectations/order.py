@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from expectations.judge import Between, breaking
-from expectations.rows import Rows, Series, changes, findings, stretches
+from expectations.judge import Between, breaking, validate
+from expectations.rows import Rows, Series, changes, findings, stack, stretches
 from rulcore.arrays import Bools, Floats
 
 # A stray lies this many times the span of a unit's other readings away from them and, if dated, over a year.
@@ -24,13 +24,13 @@ def check_places(rows: Rows) -> pd.DataFrame:
     start, stop = start[stop > start], stop[stop > start]
     units["undated"] = np.where(units["dated"] > 0, stop - start - units["dated"], 0)
     units["least_age"] = np.fmin.reduceat(rows.meter, start)
-    mixed = breaking("age_order", units, Between("undated", high=0)).index
-    negative = breaking("age_order", units, Between("least_age", low=0)).index
+    suite = (Between("undated", high=0), Between("least_age", low=0))
+    mixed, negative = (units.index[broken] for broken in validate("age_order", units, *suite))
     undated = ~rows.dated & np.isin(rows.unit, mixed)
     below_zero = (rows.meter < 0) & np.isin(rows.unit, negative) & ~undated
     strays = _strays(rows.series(rows.clock, ~undated & ~below_zero))
     marks = ((undated, _UNDATED), (below_zero, _NEGATIVE), (strays, _STRAY))
-    return pd.concat(_quarantine(rows, marked, reason) for marked, reason in marks)
+    return stack(_quarantine(rows, marked, reason) for marked, reason in marks)
 
 
 def check_meter(rows: Rows, among: Bools) -> pd.DataFrame | None:

@@ -1,4 +1,4 @@
-"""Checks of units against their peers: another scale, drift from the training data, and copies."""
+"""Checks of units against their peers: another scale, a flat signal, drift from the training data, and copies."""
 
 from collections.abc import Iterable
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from expectations.judge import Between, breaking, validate
-from expectations.rows import changes
+from expectations.rows import changes, stack
 from expectations.sample import Sample, fleet_findings
-from expectations.scale import CONVERSIONS, NOISE_RATIO, WINDOW
+from expectations.scale import CONVERSIONS, CURE, NOISE_RATIO, WINDOW
 
 _FEWEST_PEERS, _FEWEST_VALUES = 3, 5
 _VAST = [conversion for conversion in CONVERSIONS if conversion.vast and np.log10(conversion.factor) % 1 == 0]
@@ -18,14 +18,16 @@ _SAME_SCALE = (
     Between("noise", -NOISE_RATIO, NOISE_RATIO),
     Between("others", high=NOISE_RATIO),
 )
-# The training range leaves out this share at each end, and drift is more than this share of the latest values beyond it.
+# The training range leaves out this share at each end, and this share of the latest values may lie beyond it.
 _TAIL, _DRIFTED = 0.001, 0.25
 _FEWEST_TRAINING = 100
 
 
 def check_levels(sample: Sample, signals: Iterable[str]) -> pd.DataFrame:
     """Units that give a signal, from their first reading, 100 or more times as large or small as their peers do."""
-    levels = pd.concat([_NO_LEVELS, *(_levels(sample.signal(name)).assign(signal=name) for name in signals)])
+    levels = stack(_levels(sample.signal(name)).assign(signal=name) for name in signals)
+    if levels.empty:
+        return levels
     misses = np.abs(levels["offset"].to_numpy(float)[:, None] - np.log([each.factor for each in _VAST]))
     levels = levels.assign(miss=misses.min(axis=1), conversion=misses.argmin(axis=1))
     # A unit whose other signals are far off too is another kind of machine, or a failing one.
@@ -34,15 +36,10 @@ def check_levels(sample: Sample, signals: Iterable[str]) -> pd.DataFrame:
     found = levels[~np.logical_or.reduce(validate("scale", levels, *_SAME_SCALE))]
     reasons = [
         f"{unit.signal} is about {_VAST[unit.conversion].factor:g} times that of the other units, as if from "
-        f"{_VAST[unit.conversion].example}. Convert it in the file or, if true, set quality.trust in rul.toml."
+        f"{_VAST[unit.conversion].example}. {CURE}"
         for unit in found.itertuples()
     ]
     return fleet_findings("scale", "withheld", found, reasons)
-
-
-_NO_LEVELS = pd.DataFrame({name: np.empty(0) for name in ("offset", "peer_spread", "noise")}).assign(
-    unit_id="", signal="", ongoing=False
-)
 
 
 def _levels(rows: pd.DataFrame) -> pd.DataFrame:
@@ -54,7 +51,7 @@ def _levels(rows: pd.DataFrame) -> pd.DataFrame:
     units = units[(units["count"] >= _FEWEST_VALUES) & (units["std"] > 0) & (units["std"] < 1)]
     peers = units[~units["all"]] if (~units["all"]).sum() >= _FEWEST_PEERS else units
     if len(peers) < _FEWEST_PEERS:
-        return _NO_LEVELS
+        return pd.DataFrame()
     level = peers["mean"].median()
     return pd.DataFrame(
         {
@@ -64,6 +61,26 @@ def _levels(rows: pd.DataFrame) -> pd.DataFrame:
             "ongoing": units["any"],
         }
     ).reset_index()
+
+
+def check_flat(sample: Sample, signals: Iterable[str]) -> pd.DataFrame:
+    """Units that have only ever given one value of a signal that hardly ever repeats in the others."""
+    summary = stack(_flats(sample.signal(name)).assign(signal=name) for name in signals)
+    found = breaking("stuck_sensor", summary, Between("size", high=WINDOW - 1), Between("lively_peers", high=0.7))
+    reasons = [
+        f"{unit.signal} has always been {unit.level:.8g}, though it varies in the other units. Check the sensor."
+        for unit in found.itertuples()
+    ]
+    return fleet_findings("stuck_sensor", "noted", found, reasons)
+
+
+def _flats(rows: pd.DataFrame) -> pd.DataFrame:
+    units = rows.groupby("unit_id")["value"].agg(["min", "max", "size"])
+    flat = units["min"] == units["max"]
+    if not flat.any() or (~flat).sum() < _FEWEST_PEERS:
+        return pd.DataFrame()
+    lively = rows.groupby("unit_id").head(WINDOW).groupby("unit_id")["value"].nunique() > WINDOW / 2
+    return units[flat].assign(level=units["min"], lively_peers=lively.sum() / (len(units) - 1)).reset_index()
 
 
 def check_drift(sample: Sample, signals: Iterable[str]) -> pd.DataFrame:
@@ -96,11 +113,12 @@ def _drift(rows: pd.DataFrame) -> dict[str, float]:
 def check_copies(sample: Sample) -> pd.DataFrame:
     """Running units whose readings are, value for value, the start of another unit's ended life."""
     if sample.values.empty:
-        return fleet_findings("copy", "noted", pd.DataFrame(), [])
-    row_hash = pd.util.hash_pandas_object(sample.values, index=False)
-    lives = sample.places["life_id"]
+        return pd.DataFrame()
+    even = sample.places["even"]
+    row_hash = pd.util.hash_pandas_object(sample.values[even], index=False)
+    lives = sample.places.loc[even, "life_id"]
     # Sums wrap around, which suits a hash.
-    rows = sample.places.assign(so_far=row_hash.groupby(lives).cumsum(), shared=_distinct_so_far(row_hash, lives))
+    rows = sample.places[even].assign(so_far=row_hash.groupby(lives).cumsum(), shared=_distinct_so_far(row_hash, lives))
     running = rows[rows["outcome"] == "running"].groupby("life_id").tail(1)
     ended = rows.loc[rows["outcome"] != "running", ["so_far", "unit_id"]].drop_duplicates("so_far")
     pairs = running.merge(ended, on="so_far", suffixes=("", "_copied"))

@@ -1,6 +1,6 @@
 """The readings of some units as the checks see them, and the form of what the checks find."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -112,6 +112,12 @@ def findings(
     first, last = np.asarray(first, np.int64), np.asarray(last, np.int64)
     columns = {"check_name": check, "effect": effect, "signal": signal, "first": first, "last": last, "reason": reason}
     return pd.DataFrame(columns | {"n_rows": last - first + 1 if n_rows is None else n_rows, "ongoing": ongoing})
+
+
+def stack(frames: Iterable[pd.DataFrame | None]) -> pd.DataFrame:
+    """The rows of all the frames that have any."""
+    filled = [frame for frame in frames if frame is not None and len(frame)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
 
 
 def changes(values: NDArray[Any]) -> Bools:

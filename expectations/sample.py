@@ -7,12 +7,12 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Sample:
-    """Readings in order of life and age.
+    """Readings in order of life and age: an even sample, and each unit's latest few as extras.
 
     Attributes:
         places: A row a reading: `unit_id`, `life_id`, `outcome`, `age`, `life_age` (the age of its life at the end or
-            now), `clock` and `seconds_left` (to the life's end, where dates tell).
-        values: The same rows, with a column for each numeric signal.
+            now), `seconds_left` (to the life's end, where dates tell) and `even` (False for the extra ones).
+        values: The same rows, with a column for each signal.
     """
 
     places: pd.DataFrame
@@ -20,10 +20,13 @@ class Sample:
 
     def signal(self, name: str) -> pd.DataFrame:
         """The places where a signal is given, with its `value`."""
-        return self.places.assign(value=self.values[name])[self.values[name].notna()]
+        rows = pd.DataFrame({**self.places, "value": self.values[name]}, copy=False)
+        return rows[rows["value"].notna()] if rows["value"].hasnans else rows
 
     def without(self, found: pd.DataFrame) -> "Sample":
         """The sample less each `signal` of each `unit_id` in `found`."""
+        if found.empty:
+            return self
         hidden = found.groupby("signal")["unit_id"].agg(list).items()
         masked = {str(name): self.values[name].mask(self.places["unit_id"].isin(units)) for name, units in hidden}
         return Sample(self.places, pd.DataFrame({**self.values, **masked}))

@@ -68,15 +68,21 @@ _TOLERANCE, _VAST_TOLERANCE = 0.15, 0.7
 NOISE_RATIO = np.log(3.0)
 # Another signal that moves by this many of its standard deviations shows that the machine itself changed.
 _MOVED = 4.0
+CURE = "Convert it in the file or, if it is true, set quality.trust in rul.toml."
 
 
 def measure_jumps(series: Series, signal: str) -> pd.DataFrame | None:
     """Each jump between two steady levels that is near a conversion, with its marks."""
+    series = series.take(series.value != 0)  # Zero is the same in any unit, and is what a stopped machine reads.
     thermal = bool(_TEMPERATURE_NAME.search(signal))
     at = _lasting_jumps(series, 1.6 if thermal else 2.5)
+    before = series.window(at, -WINDOW, 0)
+    # Noise about zero leaps by any factor, and changes sign.
+    one_sign = ~(before * np.sign(before[:, -1:]) <= 0).any(axis=1)
+    at, before = at[one_sign], before[one_sign]
     if not len(at):
         return None
-    before, after = series.window(at, -WINDOW, 0), series.window(at, 0, WINDOW)
+    after = series.window(at, 0, WINDOW)
     with np.errstate(divide="ignore", invalid="ignore"):
         # What follows a return to the old level is no part of the new one.
         step = np.abs(np.log(after / before[:, -1:]))
@@ -87,26 +93,24 @@ def measure_jumps(series: Series, signal: str) -> pd.DataFrame | None:
     at = at[best.index]
     # A new part may well run at a tenth of the worn one's level.
     renewed = series.rows.spell[series.row[at]] != series.rows.spell[series.row[at - 1]]
-    kept = ~renewed | np.array([conversion.vast for conversion in best["conversion"]], np.bool_)
-    best = best.assign(signal=signal, at=at, row=series.row[at])[kept]
+    best = best.assign(signal=signal, at=at, row=series.row[at])[~renewed | best["vast"]]
     best = best[(best["after"] >= _FEWEST) | series.is_latest(best["at"] + best["after"] - 1)]
     suite = (Between("miss", high=1), Between("apart", low=_APART), Between("noise", -NOISE_RATIO, NOISE_RATIO))
     return _changes(series, best[~np.logical_or.reduce(validate("scale", best, *suite))])
 
 
 def check_scale(jumps: pd.DataFrame, signals: Iterable[str], series_of: Callable[[str], Series]) -> pd.DataFrame:
-    """Of the jumps of all signals, those that no other signal bears out."""
-    jumps = jumps.reset_index(drop=True)
+    """Findings from the jumps of all signals. One that another signal bears out is at most noted."""
     moved = np.zeros(len(jumps))
     for signal in signals:
         converted = jumps["row"].isin(jumps.loc[jumps["signal"] == signal, "row"])
         moved = np.fmax(moved, np.where(converted, 0, _movement(series_of(signal), jumps)))
     [borne_out] = validate("scale", pd.DataFrame({"moved": moved}), Between("moved", high=_MOVED))
-    found = jumps[~borne_out]
-    certain = (found["after"] >= _FEWEST).to_numpy()
+    found = jumps[~borne_out | (jumps["certain"] & jumps["vast"])]
+    certain = found["certain"].to_numpy() & ~borne_out[found.index]
     reasons = [
         f"{jump.signal} jumps from about {jump.old:.4g} to {jump.new:.4g}, as if from {jump.conversion.example}. "
-        + ("Convert it in the file or, if true, set quality.trust in rul.toml." if sure else "It is too soon to tell.")
+        + (CURE if sure else "It is still used, since damage or a change of duty could do the same.")
         for jump, sure in zip(found.itertuples(), certain, strict=True)
     ]
     columns = {"n_rows": found["n_rows"].to_numpy(), "ongoing": found["latest"].to_numpy() & certain}
@@ -142,10 +146,13 @@ def _fit(before: Floats, after: Floats, conversion: Conversion) -> pd.DataFrame:
     (old_mean, old_spread), (new_mean, new_spread) = _moments(old, before), _moments(new, after)
     spread = np.fmax(old_spread, new_spread)
     tolerance = 4 * spread * np.sqrt(1 / n_old + 1 / n_new) + _DRIFT
-    distance = np.abs(new_mean - old_mean)
+    # Under a trend, the values nearest the jump agree better than the whole windows do.
+    nearest = _moments(new[:, :_FEWEST], after[:, :_FEWEST])[0] - old[:, -_FEWEST:].mean(axis=1)
+    distance = np.minimum(np.abs(new_mean - old_mean), np.abs(nearest))
     return pd.DataFrame(
         {
             "conversion": conversion,
+            "vast": conversion.vast,
             "after": n_new,
             "distance": distance,
             "miss": distance / np.minimum(tolerance, _VAST_TOLERANCE if conversion.vast else _TOLERANCE),
@@ -179,12 +186,16 @@ def _changes(series: Series, jumps: pd.DataFrame) -> pd.DataFrame | None:
         seen = _near(value[start:at], new, reach) & ~disbelieved[start:at]
         if disbelieved[at - 1] or disbelieved[at] or seen.sum() >= _FEWEST:
             continue
-        back = _near(value[at:stop], old, reach) & ~_near(np.roll(value[at:stop], 1), old, reach / 2)
-        back[0] = False
-        sudden = np.flatnonzero(back & ~_near(np.roll(value[at:stop], 1), value[at:stop], reach))
-        last = at + sudden[0] - 1 if len(sudden) else stop - 1
+        later, earlier = value[at + 1 : stop], value[at : stop - 1]
+        returns = np.flatnonzero(_near(later, old, reach) & ~_near(later, earlier, reach))
+        last = at + returns[0] if len(returns) else stop - 1
         disbelieved[at : last + 1] = True
-        extent = {"last_row": series.row[last], "n_rows": last - at + 1, "latest": series.is_latest(last)}
+        lasted, latest = jump["after"] >= WINDOW, bool(series.is_latest(last))
+        spell = series.rows.spell[series.row[last : last + 2]]
+        if not lasted and not latest and abs(new) > abs(old) and (last == stop - 1 or spell[0] != spell[1]):
+            continue  # A leap in the last readings of a life is what failure looks like.
+        certain = lasted or (jump["vast"] and jump["after"] >= _FEWEST)
+        extent = {"last_row": series.row[last], "n_rows": last - at + 1, "latest": latest, "certain": certain}
         changes.append(jump | extent | {"old": old, "new": new})
     return pd.DataFrame(changes) if changes else None
 
@@ -195,7 +206,7 @@ def _near(values: Floats, level: Floats | float, reach: float) -> np.ndarray:
 
 
 def _movement(series: Series, jumps: pd.DataFrame) -> Floats:
-    """How far a signal moves at each jump's row, in its standard deviations before. NaN if it has too few values."""
+    """How far a signal moves at each jump, in its standard deviations, unless it was converted along with that one."""
     row = jumps["row"].to_numpy()
     at, unit = np.searchsorted(series.row, row), series.rows.unit[row]
     known = (at < series.bounds[unit + 1]) & (at - _FEWEST >= series.bounds[unit])
@@ -205,5 +216,6 @@ def _movement(series: Series, jumps: pd.DataFrame) -> Floats:
     moved = np.full(len(jumps), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         (old, spread), (new, _) = _moments(before, before), _moments(after, after)
-        moved[known] = np.abs(new - old) / (spread + 1e-9 * np.abs(old))
+        undone = [conversion.undo(level) for conversion, level in zip(jumps["conversion"][known], new, strict=True)]
+        moved[known] = np.minimum(np.abs(new - old), np.abs(undone - old)) / (spread + 1e-4 * np.abs(old))
     return moved

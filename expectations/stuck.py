@@ -19,9 +19,15 @@ LOOK_BACK = _PAST + _LONGEST
 
 # One run in a thousand million starts by chance, so a fleet's whole history raises about none.
 _LOG_CHANCE = np.log(1e-9)
-_SUITE = (Between("log_chance", low=_LOG_CHANCE), Between("levels", high=11), Between("turns", high=0.25))
+_SUITE = (Between("log_chance", low=_LOG_CHANCE), Between("levels", high=11), Between("turns", high=3))
 # A stopped machine, a shut valve and a controller at full output hold these values in truth.
 _RESTING = (0.0, 100.0)
+_CURES = {
+    "frozen": "Check the sensor or, if that is true, set quality.trust in rul.toml.",
+    "extreme": "The sensor may be stuck, or at the end of its range.",
+    "clipped": "The sensor seems to be at the end of its range.",
+    "resting": "If the machine was off, set running_when in rul.toml.",
+}
 
 
 def check_stuck(series: Series, signal: str) -> pd.DataFrame | None:
@@ -41,20 +47,24 @@ def check_stuck(series: Series, signal: str) -> pd.DataFrame | None:
     runs = np.arange(_LONGEST)
     chances = _log_chance(found["repeats"].to_numpy()[:, None], found["steps"].to_numpy()[:, None], runs)
     certain = first + np.maximum(reach, (chances < _LOG_CHANCE).argmax(axis=1))
-    resting = np.isin(value[first], _RESTING)
+    kind = _kinds(series, first)
     reasons = [
         f"{signal} has stood at {value[start]:.8g} for {end - start + 1:,} readings since line "
-        f"{series.rows.line[series.row[start]]}, after varying. "
-        + ("If the machine was off, set running_when" if rests else "Check the sensor or, if true, set quality.trust")
-        + " in rul.toml."
-        for start, end, rests in zip(first, last, resting, strict=True)
+        f"{series.rows.line[series.row[start]]}, after varying. {_CURES[case]}"
+        for start, end, case in zip(first, last, kind, strict=True)
     ]
-    rows, number, ongoing = series.row, last - certain + 1, series.is_latest(last) & ~resting
-    found = findings(
-        "stuck_sensor", "withheld", rows[certain], rows[last], reasons, signal=signal, n_rows=number, ongoing=ongoing
-    )
-    found.loc[resting, "effect"] = "noted"
-    return found
+    extent = {"n_rows": last - certain + 1, "ongoing": series.is_latest(last) & np.isin(kind, ("frozen", "extreme"))}
+    found = findings("stuck_sensor", "noted", series.row[certain], series.row[last], reasons, signal=signal, **extent)
+    return found.assign(effect=np.where(kind == "frozen", "withheld", "noted"))
+
+
+def _kinds(series: Series, first: Ints) -> np.ndarray:
+    """For each run, its key in `_CURES`. Wear that climbs to the end of a sensor's range stays there in truth."""
+    level, past = series.value[first], series.window(first, -_PAST, 0)
+    least, most = np.nanmin(past, axis=1), np.nanmax(past, axis=1)
+    beyond = np.maximum(level - most, least - level)
+    extreme = (beyond >= 0) & (beyond < most - least)
+    return np.select([np.isin(level, _RESTING), beyond == 0, extreme], ["resting", "clipped", "extreme"], "frozen")
 
 
 def _summary(series: Series, first: Ints, last: Ints) -> pd.DataFrame:
@@ -74,7 +84,7 @@ def _summary(series: Series, first: Ints, last: Ints) -> pd.DataFrame:
             "repeats": repeats,
             "log_chance": _log_chance(repeats, steps, np.minimum(last - first, _LONGEST - 1)),
             "levels": (np.diff(np.sort(past)) > 0).sum(axis=1) + 1,
-            "turns": (direction[:, 1:] * direction[:, :-1] < 0).sum(axis=1) / steps,
+            "turns": (direction[:, 1:] * direction[:, :-1] < 0).sum(axis=1),
         }
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from expectations import duplicates, gaps, order, ranges, scale, stuck
-from expectations.rows import Rows, Series, covered, findings
+from expectations.rows import Rows, Series, covered, findings, stack
 from rulcore.arrays import Bools, Floats
 
 # Values that were already checked, and that the checks need in order to judge what follows them.
@@ -101,8 +101,8 @@ class _Inspection:
             if signal not in rules.conditions:
                 self._add(stuck.check_stuck(sound, signal))
                 self._add(gaps.check_silence(given, signal, moments))
-        if any(each is not None for each in jumps):
-            self._add(scale.check_scale(pd.concat(jumps), rules.signals, self._sound_series))
+        if len(all_jumps := stack(jumps)):
+            self._add(scale.check_scale(all_jumps, rules.signals, self._sound_series))
         if rules.running_when:  # Its last value before the first row that is needed says whether the machine was on.
             told = np.append(-1, rows.series(self.values(rules.running_when[0]), self.kept).row)
             self.resume = np.maximum(told[np.searchsorted(told, self.resume, "right") - 1], rows.bounds[:-1])
@@ -118,7 +118,7 @@ class _Inspection:
         read = np.diff(rows.bounds) > 0
         return Verdict(
             found.join(self._places(first)).assign(first_clock=rows.clock[first], last_clock=rows.clock[last]),
-            pd.concat(self.quarantine) if self.quarantine else pd.DataFrame(),
+            stack(self.quarantine),
             failures.rename(columns={"size": "n_rows"}),
             dict(zip(rows.unit_ids[read], rows.clock[self.resume[read]], strict=True)),
         )

@@ -1,28 +1,26 @@
 """The quality step: check what has changed, mark what is not to be believed, and decide whether to train."""
 
-from fnmatch import fnmatchcase
-
 import pandas as pd
 
 from expectations.catalog import CHECKS
 from expectations.files import check_batch, check_kinds
 from expectations.leakage import check_leakage
-from expectations.peers import check_copies, check_drift, check_levels
-from expectations.rows import Rows
+from expectations.peers import check_copies, check_drift, check_flat, check_levels
+from expectations.rows import Rows, stack
 from expectations.sample import Sample
 from expectations.units import Rules, Verdict, check_units
+from rulcore.errors import SettingError
 from tasks.run import Run, step
 from warehouse.lives.derive import History, derive_history
 from warehouse.quality import findings
+from warehouse.quality.batches import untrained_files
 from warehouse.quality.changes import checked_digest, fleet_digest, unit_states
-from warehouse.quality.findings import training_blocked
 from warehouse.quality.marks import Marks
-from warehouse.quality.reading import UnitGroup, read_sample, text_columns, unit_groups, waveform_channels
+from warehouse.quality.reading import UnitGroup, first_places, read_sample, text_columns, unit_groups, waveform_channels
+from warehouse.readers.table.cells.labels import matches
 from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings
 from warehouse.store import Store, now
-
-__all__ = ["check_quality", "needs_checking", "training_blocked"]
 
 # The checks that leave marks of their own. What the readers refuse is reported under "schema".
 _MARKING = [name for name in CHECKS if name != "schema"]
@@ -51,35 +49,38 @@ def check_quality(run: Run, machine: str, history: History) -> bool:
         history = derive_history(store, machine, settings) if changed else history
         _check_fleet(stored, marks, history, settings, rules, n_rows)
         marks.withhold()
-        blocked = check_batch(findings.untrained_files(stored, _MARKING), settings.quality.max_failed_share)
+        blocked = check_batch(untrained_files(stored, _MARKING), settings.quality.max_failed_share)
         findings.record_verdict(store, machine, fleet_digest(store, machine, settings), blocked)
         _report(run, machine, blocked)
     return changed
 
 
 def _rules(stored: StoredReadings, settings: FleetSettings, history: History) -> Rules:
-    quality, running = settings.quality, settings.running_when
     if not stored.signals:
         return Rules(())
-    names = tuple(signal.name for signal in stored.signals if signal.numeric)
+    quality, running = settings.quality, settings.running_when
     # Features lock onto fault frequencies and leap near failure, and their recordings have checks of their own.
-    channels = tuple(f"{channel}." for channel in waveform_channels(stored))
-    patterns = [pattern.casefold().replace("[", "[[]") for pattern in quality.trust]
-    trusted = [n for n in names if n.startswith(channels) or any(fnmatchcase(n.casefold(), p) for p in patterns)]
-    declared = {name.casefold() for name in settings.conditions}
+    features = [f"{channel}.*" for channel in waveform_channels(stored)]
+    names = [signal.name for signal in stored.signals]
+    conditions = {signal.name for signal in stored.signals if signal.condition}
     switch = stored.signal(running.signal, "running_when") if running else None
-    calendar = isinstance(quality.max_gap, str)
+    gap, dated = quality.max_gap, history.usual_gap is not None
     return Rules(
-        names,
-        {stored.signal(name, "quality.ranges").name: (r.min, r.max) for name, r in quality.ranges.items()},
-        tuple(trusted),
-        tuple(signal.name for signal in stored.signals if signal.condition or signal.name.casefold() in declared),
-        (switch.name, running.above) if running and switch and switch.numeric else None,
-        history.in_seconds(quality.max_gap) if quality.max_gap else None,
-        history.in_age_unit(quality.max_gap, "quality.max_gap")
-        if quality.max_gap and (history.seconds_per_age or not calendar or not history.newest_data)
-        else None,
+        signals=tuple(signal.name for signal in stored.signals if signal.numeric),
+        ranges={_ranged(stored, name): (limits.min, limits.max) for name, limits in quality.ranges.items()},
+        trusted=tuple(name for name in names if matches(name, (*quality.trust, *features))),
+        conditions=tuple(name for name in names if name in conditions or matches(name, settings.conditions)),
+        running_when=(switch.name, running.above) if running and switch and switch.numeric else None,
+        max_gap_seconds=history.in_seconds(gap) if gap and dated else None,
+        max_gap_age=history.in_age_unit(gap, "quality.max_gap") if gap and not dated else None,
     )
+
+
+def _ranged(stored: StoredReadings, name: str) -> str:
+    signal = stored.signal(name, "quality.ranges")
+    if not signal.numeric:
+        raise SettingError(f'quality.ranges under [fleets.{stored.fleet}] names "{name}", which is text. Take it out.')
+    return signal.name
 
 
 def _check_changed_units(stored: StoredReadings, marks: Marks, lives: pd.DataFrame, rules: Rules) -> int:
@@ -118,25 +119,31 @@ def _check_fleet(
     """The checks that compare units, on a sample for each component's lives."""
     if not n_rows or not stored.signals:
         return
-    limited = {limit.signal.casefold() for limit in settings.threshold}
+    # A limit says that a signal measures wear, however exactly it tracks the time to failure.
+    genuine = {*rules.conditions, *(stored.signal(limit.signal, "threshold").name for limit in settings.threshold)}
     marks.add_whole(check_kinds(text_columns(stored)))
-    found = []
+    hidden, noted = [], []
     for places, values in read_sample(stored, history, settings.running_when, n_rows):
-        sample = Sample(places, values)
-        doubted = [name for name in values if name not in rules.trusted]
-        leaks = check_leakage(sample, [name for name in doubted if name.casefold() not in limited])
+        sample, doubted = Sample(places, values), [name for name in values if name not in rules.trusted]
+        leaks = check_leakage(sample, [name for name in doubted if name not in genuine])
         measured = [name for name in doubted if name in rules.signals and name not in set(leaks["signal"])]
         unscaled = check_levels(sample, measured)
-        found += [leaks, unscaled, check_drift(sample.without(unscaled), measured), check_copies(sample)]
-    if found:
-        marks.add_whole(pd.concat(found).drop_duplicates(["check_name", "unit_id", "signal"]))
+        flat = check_flat(sample, [name for name in measured if name not in rules.conditions])
+        hidden += [leaks, unscaled]
+        noted += [flat, check_drift(sample.without(unscaled), measured), check_copies(sample)]
+    # Components share their machine's readings, and so may each give the same finding.
+    same = ["check_name", "unit_id", "signal"]
+    if len(found := stack(hidden)):
+        marks.add_whole(first_places(stored, found.drop_duplicates(same)))
+    if len(found := stack(noted)):
+        marks.add_whole(found.drop_duplicates(same))
 
 
 def _report(run: Run, machine: str, blocked: str | None) -> None:
     """Record every check's result, and tell of those whose findings have changed."""
     store = run.store
     found, told = findings.summarise_findings(store, machine), findings.latest_details(store, machine)
-    results = {name: (0, 0, None) for name in CHECKS} | {
+    results = dict.fromkeys(CHECKS, (0, 0, None)) | {
         check.Index: (check.n_findings, check.n_rows, check.detail) for check in found.itertuples()
     }
     n_refused, n_rows, story = findings.summarise_refusals(store, machine, _MARKING)

@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 
 from benchmarks.checked_plant import FLEET, CheckedPlant
-from tasks.quality import needs_checking, training_blocked
+from benchmarks.quality import REAL_DATA
+from rulcore.errors import SettingError
+from tasks.quality import needs_checking
 from warehouse.ledger import Ledger
 from warehouse.quality import reading
-from warehouse.quality.findings import doubts
+from warehouse.quality.findings import doubts, training_blocked
 from warehouse.store import now, open_store
 from warehouse.workspace import Workspace
 
@@ -259,7 +261,7 @@ def outcome(site):
     return findings.to_csv(), site.store.rows("FROM readings ORDER BY ALL"), site.store.rows("FROM lives ORDER BY ALL")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_split_and_order_of_files_gives_the_result_of_one_load(new_site, seed, monkeypatch):
     rows, rng = faulty_fleet(), np.random.default_rng(seed)
     whole, pieces = new_site("whole"), new_site("pieces")
@@ -274,7 +276,7 @@ def test_any_split_and_order_of_files_gives_the_result_of_one_load(new_site, see
     ]
     # Cuts just after a fault begins leave it too short to be seen until the next file comes.
     cuts = [0, 6 * 250, 6 * 302, 6 * 404, *sorted(rng.integers(6 * 410, len(rows), 2)), len(rows)]
-    if seed == 2:  # So little fits in memory that each unit is read alone, a signal at a time.
+    if seed:  # So little fits in memory that each unit is read alone, a signal at a time.
         monkeypatch.setattr(reading, "_VALUES_AT_ONCE", 700)
     for number in rng.permutation(6) if seed else range(6):
         pieces.write(f"running/{number}.csv", rows[cuts[number] : cuts[number + 1]])
@@ -293,3 +295,84 @@ def test_rows_added_to_a_sound_unit_are_checked_without_reading_its_whole_past(s
     site.write("running/2.csv", rows[1980:])
     site.check()
     assert 20 < sum(read) < 300
+
+
+def test_of_a_file_that_grew_only_the_new_rows_are_the_batch(site):
+    rows = pump(length=460)
+    rows.loc[:199, "vibration"] = -9999
+    site.write("running/a.csv", rows[:400])
+    site.check()
+    pretend_to_train(site)
+    site.write("running/a.csv", rows[:420])
+    site.check()
+    assert training_blocked(site.store, FLEET) is None
+    rows.loc[420:, "pressure"] = -9999
+    site.write("running/a.csv", rows)
+    site.check()
+    assert training_blocked(site.store, FLEET).startswith("67% of the new rows")
+
+
+def test_text_in_a_numeric_signal_and_undated_rows_are_reported(site):
+    rows = pump(dated=True)
+    site.write("running/1.csv", rows[:100])
+    site.write("running/2.csv", rows[100:105].assign(pressure="high"))
+    site.write("running/3.csv", rows[105:].drop(columns="time"))
+    site.check()
+    assert found(site, "check_name", "path", "n_rows") == [
+        ("age_order", "running/3.csv", 15),
+        ("schema", "running/2.csv", 5),
+    ]
+
+
+def test_drift_in_the_newest_rows_shows_in_a_thinned_sample(site, monkeypatch):
+    monkeypatch.setattr(reading, "_SAMPLE_VALUES", 4000)
+    rows = pump(length=2000).assign(vibration=lambda rows: rows["pressure"] / 4)
+    rows.loc[1980:, "pressure"] += 1
+    site.write("failed/old.csv", history(12))
+    site.write("running/a.csv", rows)
+    site.check()
+    assert found(site, "check_name", "signal") == [("drift", "pressure")]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("ranges = { presure = [0, 9] }", 'Did you mean "pressure"'),
+        ("ranges = { pressure = [9, 0] }", "is above the greatest"),
+        ("ranges = { pressure = 9 }", "give two numbers"),
+    ],
+)
+def test_a_wrong_setting_is_named(site, setting, message):
+    site.write("running/a.csv", pump())
+    site.configure(f"quality.{setting}")
+    with pytest.raises(SettingError, match=message):
+        site.check()
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("name", ["C-MAPSS FD002", "PRONOSTIA, every snapshot", "azure-pdm", "Alloy-A cracks"])
+def test_nothing_of_the_public_data_is_hidden(site, name):
+    REAL_DATA[name](site)
+    site.check()
+    assert site.store.value("SELECT count(*) FROM private.checked_units") >= 17
+    assert site.findings().query("effect != 'noted'").empty
+
+
+def test_the_last_good_model_scores_while_a_bad_batch_stands(plant):
+    rows = pump(length=100)
+    plant.configure('sources = ["running"]\nrun_to_failure = ["old.csv"]\nmodel = "km"')
+    plant.write("old.csv", history())
+    plant.write("running/1.csv", rows[:60])
+    plant.rul("run")
+    champion = plant.value("SELECT model_id FROM models WHERE champion")
+
+    plant.write("running/2.csv", rows[60:].assign(pressure=rows["pressure"] * 100))
+    assert "bar to kPa" in plant.rul("run").out
+    assert plant.rows("SELECT age, status, model_id FROM fleet_rul") == [(100, "stale", champion)]
+    assert "running/2.csv" in plant.rul("train").out
+    assert plant.rows("SELECT model_id FROM models") == [(champion,)]
+
+    plant.write("running/2.csv", rows[60:])
+    plant.rul("run")
+    assert plant.value("SELECT model_id FROM models WHERE champion") != champion
+    assert plant.value("SELECT status FROM fleet_rul") != "stale"

@@ -11,13 +11,14 @@ from rulcore.arrays import Floats
 from warehouse.lives.derive import History
 from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import Running
+from warehouse.sql import literal
 
 # The values held in memory at once, at 8 bytes each, and the rows that they may be spread over.
 _VALUES_AT_ONCE, _ROWS_AT_ONCE = 24_000_000, 1_200_000
-_SAMPLE_VALUES = 1_500_000
+_SAMPLE_VALUES, _LATEST_ROWS = 1_200_000, 25
 # About the rows that are read again when a unit is taken up where its last check ended.
 _RESUMED_ROWS = 250
-_KEYS = "unit, clock, meter, observed_at IS NOT NULL AS dated, file_id, coalesce(line, 0) AS line"
+_KEYS = "unit, clock, meter, rank, observed_at IS NOT NULL AS dated, file_id, coalesce(line, 0) AS line"
 
 
 class UnitGroup:
@@ -33,27 +34,30 @@ class UnitGroup:
         self._stored, self.units = stored, units
         self._slots = {signal.name: signal.slot for signal in stored.signals if signal.numeric}
         self._width = max(1, _VALUES_AT_ONCE // int(units["n_read"].sum()))
-        self._held = self._read([_KEYS, *list(self._slots.values())[: self._width]])
-        names = ("unit", "clock", "meter", "dated", "file_id", "line")
-        self.keys = {name: self._held[name].to_numpy() for name in names}
+        self._read(first=0)
+        self.keys = {name: self._column(name) for name in ("unit", "clock", "meter", "dated", "file_id", "line")}
         self.keys |= self._spells(lives)
 
     def values(self, signal: str) -> Floats:
         """A numeric signal's column, with NaN where it is not given."""
-        slot = self._slots[signal]
-        if slot not in self._held.column_names:
-            slots = list(self._slots.values())
-            self._held = pa.table({})
-            self._held = self._read(slots[slots.index(slot) :][: self._width])
-        return self._held[slot].to_numpy()
+        if self._slots[signal] not in self._held.column_names:
+            self._read(first=list(self._slots).index(signal))
+        return self._column(self._slots[signal])
 
-    def _read(self, columns: list[str]) -> pa.Table:
+    def _column(self, name: str) -> np.ndarray:
+        return self._held[name].to_numpy()[self._order]
+
+    def _read(self, first: int) -> None:
+        """Hold the keys, and as many signals from the `first` as fit. NumPy sorts them in half DuckDB's time."""
+        self._held = pa.table({})
+        columns = ", ".join([_KEYS, *list(self._slots.values())[first : first + self._width]])
         chosen = self.units[["unit_id", "resume_clock"]].assign(unit=np.arange(len(self.units)))
         with self._stored.store.lend("chosen_units", chosen):
-            return self._stored.store.arrow(
-                f"""SELECT {", ".join(columns)} FROM ({self._stored.accepted()}) JOIN chosen_units USING (unit_id)
-                WHERE clock >= coalesce(resume_clock, '-inf') ORDER BY unit, clock, meter, rank"""
+            self._held = self._stored.store.arrow(
+                f"""SELECT {columns} FROM ({self._stored.accepted()}) JOIN chosen_units USING (unit_id)
+                WHERE clock >= coalesce(resume_clock, '-inf')"""
             )
+        self._order = np.lexsort([self._held[name].to_numpy() for name in ("rank", "meter", "clock", "unit")])
 
     def _spells(self, lives: pd.DataFrame) -> dict[str, np.ndarray]:
         unit, clock = self.keys["unit"], self.keys["clock"]
@@ -88,32 +92,42 @@ def unit_groups(stored: StoredReadings, units: pd.DataFrame, lives: pd.DataFrame
 
 @dataclass(frozen=True)
 class _Thinned(StoredReadings):
-    """One moment in `stride`, chosen by its clock alone, so that the order of the files does not matter."""
+    """One moment in `stride`, and the `latest` share of the stretch that each unit's checks look back over.
+
+    A moment is chosen by its clock alone, so that the order of the files does not matter.
+    """
 
     stride: int = 1
+    latest: float = 0.0
 
     def stored(self) -> str:
-        rows = super().stored()
-        return rows if self.stride == 1 else f"SELECT * FROM ({rows}) WHERE hash(clock) % {self.stride} = 0"
+        if self.stride == 1:
+            return super().stored()
+        return f"""SELECT r.* FROM ({super().stored()}) r JOIN (
+                SELECT unit_id, last_clock - (last_clock - resume_clock) * {self.latest!r} AS since
+                FROM private.checked_units WHERE fleet = {literal(self.fleet)}) USING (unit_id)
+            WHERE hash(clock) % {self.stride} = 0 OR clock > since"""
 
 
 def read_sample(
     whole: StoredReadings, history: History, running: Running | None, n_rows: int
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """For each of a machine's fleets of lives, the `places` and `values` of an even sample of its `n_rows` readings.
+    """For each of a machine's fleets of lives, the `places` and `values` of a sample of its `n_rows` readings.
 
     Text is given as a number for each label.
     """
     store, signals = whole.store, whole.signals
-    stride = 1 << (n_rows * max(10, len(signals)) // _SAMPLE_VALUES).bit_length()
-    stored = _Thinned(store, history.machine, stride=stride)
+    room = _SAMPLE_VALUES // max(10, len(signals))
+    stride = 1 << (n_rows // room).bit_length()
+    latest = min(_LATEST_ROWS, room / history.lives["unit_id"].nunique()) / _RESUMED_ROWS
+    stored = _Thinned(store, history.machine, stride=stride, latest=latest)
     named = {signal.name: stored.signal(signal.name, "") for signal in signals}
     slots = {signal.slot: signal.name for signal in named.values()}
     for _, lives in history.lives.groupby("fleet"):
         placed = stored.placed("SELECT * FROM sampled_lives", history.age_unit, running)
         with store.lend("sampled_lives", lives.assign(life_id=np.arange(len(lives)))):
             rows = store.frame(
-                f"""SELECT unit_id, life_id, outcome, r.age, l.age AS life_age,
+                f"""SELECT unit_id, life_id, outcome, r.age, l.age AS life_age, hash(clock) % {stride} = 0 AS even,
                     epoch(l.ended_at) - epoch(r.observed_at) AS seconds_left{"".join(f", {slot}" for slot in slots)}
                 FROM ({placed}) r JOIN sampled_lives l USING (unit_id, life) WHERE r.age >= 0 AND l.age IS NOT NULL
                 ORDER BY life_id, r.age, clock"""
@@ -122,7 +136,10 @@ def read_sample(
             if not signal.numeric:
                 codes = pd.factorize(rows[signal.slot])[0]
                 rows[signal.slot] = np.where(codes < 0, np.nan, codes)
-        yield rows.drop(columns=list(slots)), rows[list(slots)].rename(columns=slots).astype(float)
+        yield (
+            rows.drop(columns=list(slots)).astype({"outcome": "category"}),
+            rows[list(slots)].rename(columns=slots).astype(float),
+        )
 
 
 def text_columns(stored: StoredReadings) -> pd.DataFrame:
@@ -140,6 +157,17 @@ def text_columns(stored: StoredReadings) -> pd.DataFrame:
         if not signal.numeric and signal.name.casefold() in numeric
     ]
     return pd.concat(frames) if frames else pd.DataFrame(columns=["signal", "file_id", "line", "n_rows", "numbers"])
+
+
+def first_places(stored: StoredReadings, found: pd.DataFrame) -> pd.DataFrame:
+    """Findings about a whole `signal`, of one `unit_id` or all, with the `file_id` and `line` of its first value."""
+    places = {}
+    for signal in found["signal"].unique():
+        query = f"""SELECT unit_id, min((rank, file_id, line)) FROM ({stored.accepted()})
+            WHERE {stored.signal(signal, "").slot} IS NOT NULL GROUP BY ROLLUP (unit_id)"""
+        places |= {(signal, unit or ""): first[1:] for unit, first in stored.store.rows(query)}
+    keys = zip(found["signal"], found["unit_id"].astype("string").fillna(""), strict=True)
+    return found.join(pd.DataFrame([places[key] for key in keys], found.index, ["file_id", "line"], dtype="Int64"))
 
 
 def waveform_channels(stored: StoredReadings) -> list[str]:

@@ -85,6 +85,19 @@ CHECKED_UNITS = Table(
     ),
 )
 
+CHECKED_FILES = Table(
+    "private.checked_files",
+    "Each file's counts at the last check, and at the last one before the champion was trained.",
+    (
+        FLEET,
+        Column("checked_at", "TIMESTAMP", "When they were counted."),
+        Column("path", "VARCHAR", "The file."),
+        Column("claim", "INTEGER", "Which of the sources that name it."),
+        Column("n_rows", "BIGINT", "Its rows."),
+        Column("n_failed", "BIGINT", "Those that have a fault."),
+    ),
+)
+
 CHECKED_FLEETS = Table(
     "private.checked_fleets",
     "What each fleet's files and settings were when they were last checked.",
@@ -95,4 +108,4 @@ CHECKED_FLEETS = Table(
     ),
 )
 
-TABLES = (RESULTS, FINDINGS, FAILURES, CHECKED_UNITS, CHECKED_FLEETS, PUBLIC_FINDINGS)
+TABLES = (RESULTS, FINDINGS, FAILURES, CHECKED_UNITS, CHECKED_FILES, CHECKED_FLEETS, PUBLIC_FINDINGS)

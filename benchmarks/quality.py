@@ -1,0 +1,149 @@
+"""False alarms of the quality checks on sound data, and the share of injected faults that they catch."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import product
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.checked_plant import CheckedPlant
+from benchmarks.public_data import DATA, cmapss, pronostia_summary
+from rulcore.fleet import Fleet
+from rulcore.simulate.bearings import simulate_bearings
+from rulcore.simulate.paths import SHAPES, simulate_paths
+from rulcore.simulate.sensors import simulate_sensors
+from warehouse.store import open_store
+from warehouse.workspace import Workspace
+
+Filler = Callable[[CheckedPlant], None]
+
+_AZURE = """sources = ["PdM_telemetry.csv.gz"]
+events = [
+  { path = "PdM_failures.csv", event = "failure", columns = { component = "failure" } },
+  { path = "PdM_maint.csv", event = "suspension", columns = { component = "comp" } },
+]
+"""
+_FAULTS = {
+    "-9999 once": ("sentinel", lambda values: np.append(-9999, values[1:])),
+    "frozen": ("stuck_sensor", lambda values: np.full(len(values), values[0])),
+    "× 100": ("scale", lambda values: values * 100),
+    "÷ 1000": ("scale", lambda values: values / 1000),
+    "× 14.5": ("scale", lambda values: values * 14.504),
+}
+
+
+@contextmanager
+def checked(fill: Filler) -> Iterator[CheckedPlant]:
+    with TemporaryDirectory() as folder, open_store(Workspace.at(folder)) as store:
+        plant = CheckedPlant(store)
+        fill(plant)
+        plant.check()
+        yield plant
+
+
+def as_table(*fleets: Fleet) -> pd.DataFrame:
+    """The readings with `unit`, `age` and `outcome`. No signal is declared a condition, so that all are checked."""
+    return pd.concat(
+        fleet.readings.reset_index().join(fleet.lives[["unit_id", "outcome"]], on="life_id").drop(columns="life_id")
+        for fleet in fleets
+    ).reset_index(drop=True)
+
+
+def from_table(table: Callable[[], pd.DataFrame]) -> Filler:
+    def fill(plant: CheckedPlant) -> None:
+        rows = table()
+        for failed, part in rows.groupby(rows["outcome"] == "failed"):
+            plant.write(f"{'failed' if failed else 'running'}/rows.csv", part.drop(columns="outcome"))
+
+    return fill
+
+
+def _azure(plant: CheckedPlant) -> None:
+    shutil.copytree(DATA / "azure-pdm", plant.store.workspace.root, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    plant.store.workspace.root.chmod(0o700)
+    plant.configure(sources=_AZURE)
+
+
+def _textbook(name: str, signal: str, unit: str, age: str) -> pd.DataFrame:
+    rows = pd.read_csv(DATA / "textbook" / name).rename(columns={unit: "unit_id", age: "age"})
+    return rows[["unit_id", "age", signal]].assign(outcome="running")
+
+
+def _every_tenth() -> pd.DataFrame:
+    rows = as_table(pronostia_summary())
+    return rows[(rows["age"] % 100 == 0) | ~rows.duplicated("unit_id", keep="last")]
+
+
+def _paths() -> pd.DataFrame:
+    kinds = product(SHAPES, ((0.0, False), (0.02, False), (0.1, True)))
+    tables = []
+    for seed, (shape, (noise, irregular)) in enumerate(kinds):
+        rows = as_table(simulate_paths(shape, 50, seen=1.0, noise=noise, irregular=irregular, seed=seed).fleet)
+        tables.append(rows.assign(unit_id=f"{seed}-" + rows["unit_id"]))
+    return pd.concat(tables, ignore_index=True)
+
+
+REAL_DATA = {
+    "C-MAPSS FD001": from_table(lambda: as_table(cmapss("train_FD001"), cmapss("test_FD001"))),
+    "C-MAPSS FD002": from_table(lambda: as_table(cmapss("train_FD002"), cmapss("test_FD002"))),
+    "PRONOSTIA, every snapshot": from_table(lambda: as_table(pronostia_summary())),
+    "PRONOSTIA, every tenth, as if running": from_table(lambda: _every_tenth().assign(outcome="running")),
+    "PRONOSTIA, every tenth, one signal": from_table(lambda: _every_tenth()[["unit_id", "age", "outcome", "peak_h"]]),
+    "azure-pdm": _azure,
+    "Alloy-A cracks": from_table(lambda: _textbook("alloya.csv", "inches", "specimen", "megacycles")),
+    "GaAs lasers": from_table(lambda: _textbook("gaaslaser.csv", "increase", "unit", "hours")),
+}
+SIMULATED_DATA = {
+    "Simulated pumps": from_table(lambda: as_table(simulate_sensors(200, 0, 100).fleet)),
+    "Simulated bearings": from_table(lambda: as_table(simulate_bearings(12, 0, 4).fleet)),
+    "Simulated paths": from_table(_paths),
+}
+
+
+def false_alarms() -> None:
+    print("| data | values | hidden | noted |\n|---|--:|--:|---|")
+    for name, fill in (REAL_DATA | SIMULATED_DATA).items():
+        with checked(fill) as plant:
+            found = plant.findings()
+            values = plant.store.value("SELECT count(*) FROM readings WHERE fleet = (SELECT min(fleet) FROM fleets)")
+        noted = found.loc[found["effect"] == "noted", "check_name"].value_counts()
+        listed = ", ".join(f"{number} {check}" for check, number in noted.items())
+        print(f"| {name} | {values:,} | {len(found) - noted.sum()} | {listed} |", flush=True)
+
+
+def caught(rows: pd.DataFrame, signals: list[str]) -> list[str]:
+    """Give each unit one fault in one signal, from a random reading in the middle third of its life to its end."""
+    rng, rows = np.random.default_rng(0), rows.astype(dict.fromkeys(signals, float))
+    injected = []
+    for number, (unit, places) in enumerate(rows.groupby("unit_id").groups.items()):
+        fault, signal = list(_FAULTS)[number % len(_FAULTS)], rng.choice(signals)
+        later = places[rng.integers(len(places) // 3, 2 * len(places) // 3) :]
+        rows.loc[later, signal] = _FAULTS[fault][1](rows.loc[later, signal].to_numpy())
+        injected.append((fault, str(unit), signal))
+    with checked(from_table(lambda: rows)) as plant:
+        hidden = plant.findings().query("effect != 'noted'")
+    found = set(hidden[["check_name", "unit_id", "signal"]].itertuples(index=False, name=None))
+    hits = [(fault, (_FAULTS[fault][0], unit, signal) in found) for fault, unit, signal in injected]
+    return [f"{hits.count((fault, True))} of {[kind for kind, _ in hits].count(fault)}" for fault in _FAULTS]
+
+
+def injected_faults() -> None:
+    sensors = [f"s{number}" for number in (2, 3, 4, 7, 8, 9, 11, 12, 13, 14, 15, 20, 21)]
+    telemetry = pd.read_csv(DATA / "azure-pdm" / "PdM_telemetry.csv.gz").rename(columns={"machineID": "unit_id"})
+    pumps = as_table(simulate_sensors(200, 0, 0).fleet)
+    print(f"\n| data | {' | '.join(_FAULTS)} |\n|---|{'--:|' * len(_FAULTS)}")
+    for name, rows, signals in (
+        ("C-MAPSS FD001", as_table(cmapss("train_FD001")), sensors),
+        ("C-MAPSS FD002", as_table(cmapss("train_FD002")), sensors),
+        ("azure-pdm", telemetry.assign(outcome="running"), ["volt", "rotate", "pressure", "vibration"]),
+        ("Simulated pumps", pumps, ["bearing_temp", "vibration", "discharge_pressure", "motor_current"]),
+    ):
+        print(f"| {name} | {' | '.join(caught(rows, signals))} |", flush=True)
+
+
+if __name__ == "__main__":
+    false_alarms()
+    injected_faults()
