@@ -33,11 +33,10 @@ def load_fleet(
     lives = lives_with_age(history, fleet)
     lives = lives if life_ids is None else lives[lives.index.isin(life_ids)]
     signals = {signal.name: stored.signal(signal.name, "") for signal in stored.signals}
-    readings = _readings(stored, history, lives, list(dict.fromkeys(signals.values())), settings)
     register = asset_register(store, history.machine)
     thresholds = tuple(_threshold(limit, stored, register) for limit in settings.threshold if signals)
     limited = {threshold.signal for threshold in thresholds}
-    readings = readings[[name for name in readings if name in limited or readings[name].notna().any()]]
+    readings = _readings(stored, history, lives, list(dict.fromkeys(signals.values())), limited, settings)
     attributes = _attributes(register, lives, readings)
     conditions = {name for name, signal in signals.items() if signal.condition}
     known = {name.casefold(): name for name in attributes}
@@ -89,8 +88,14 @@ def _threshold(limit: Limit, stored: StoredReadings, register: pd.DataFrame) -> 
 
 
 def _readings(
-    stored: StoredReadings, history: History, lives: pd.DataFrame, signals: list[Signal], settings: FleetSettings
+    stored: StoredReadings,
+    history: History,
+    lives: pd.DataFrame,
+    signals: list[Signal],
+    limited: set[str],
+    settings: FleetSettings,
 ) -> pd.DataFrame:
+    """The signals that have values. The `limited` ones are not held: a repeat would pass for a new measurement."""
     placed = stored.placed("SELECT * FROM chosen_lives", history.age_unit, settings.running_when)
     source = (
         f"FROM ({placed}) JOIN (SELECT unit_id, life, life_id FROM chosen_lives) USING (unit_id, life) WHERE age >= 0"
@@ -101,7 +106,10 @@ def _readings(
         # A stretch is dated by its last reading, so that no average looks ahead of its own age.
         width = history.in_age_unit(settings.interval, "interval")
         values = "".join(
-            f", avg({s.slot}) AS {s.slot}" if s.numeric else f", arg_max({s.slot}, clock) AS {s.slot}" for s in signals
+            f", coalesce(avg({s.slot}) FILTER (NOT isnan({s.slot})), max({s.slot})) AS {s.slot}"
+            if s.numeric
+            else f", arg_max({s.slot}, clock) AS {s.slot}"
+            for s in signals
         )
         query = f"""SELECT life_id, max(age) AS age, max(clock) AS clock{values} {source}
             GROUP BY life_id, ceil(age / {width!r})"""
@@ -112,15 +120,18 @@ def _readings(
     life_id, age = life_id[order], age[order]
     new_life = np.append(True, life_id[1:] != life_id[:-1])[: len(order)]
     # Of several readings at one age, as when the meter stands still, the last stands for them all.
-    last = np.append(new_life[1:] | (age[1:] != age[:-1]), True)[: len(order)]
+    new_age = new_life | np.append(True, age[1:] != age[:-1])[: len(order)]
+    last = np.roll(new_age, -1)
     columns = {}
     for signal in signals:
         column = table[signal.slot]
         rows = order
         if column.null_count:
-            given = column.is_valid().to_numpy()[order]
-            rows = order[np.maximum.accumulate(np.where(given | new_life, np.arange(len(order)), 0))]
+            afresh = column.is_valid().to_numpy()[order] | (new_age if signal.name in limited else new_life)
+            rows = order[np.maximum.accumulate(np.where(afresh, np.arange(len(order)), 0))]
         held = column.to_numpy()[rows[last]]
+        if signal.name not in limited and pd.isna(held).all():
+            continue
         if signal.numeric:
             columns[signal.name] = held
         elif len((labels := pd.Categorical(pd.Series(held).map(usual_spellings(held)))).categories) <= _MAX_CATEGORIES:

@@ -77,7 +77,10 @@ class StoredReadings:
         return query
 
     def merged(self) -> str:
-        """One row for each key, with `clock` and the slots: each signal's newest value, unless that is withheld."""
+        """One row for each key, with `clock` and the slots: each signal's newest value.
+
+        A withheld number is NaN, and a signal that was not read then is null.
+        """
         query = self.accepted()
         slots = [signal.slot for signal in self.signals]
         if self.overlapping:
@@ -86,12 +89,12 @@ class StoredReadings:
         everywhere, in_places = self._withheld_slots()
         if not everywhere and not in_places:
             return query
-        blanks = {
-            slot: f"CASE WHEN NOT coalesce(list_contains(h.slots, '{slot}'), false) THEN {slot} END"
-            for slot in in_places
-        }
-        blanks |= {slot: f"CASE WHEN false THEN {slot} END" for slot in everywhere}
-        values = "".join(f", {blanks.get(slot, slot)} AS {slot}" for slot in slots)
+        when = {slot: f"list_contains(h.slots, '{slot}')" for slot in in_places} | dict.fromkeys(everywhere, "true")
+        blank = {signal.slot: "'nan'::DOUBLE" if signal.numeric else "NULL" for signal in self.signals}
+        values = "".join(
+            f", CASE WHEN {when[slot]} THEN {blank[slot]} ELSE {slot} END AS {slot}" if slot in when else f", {slot}"
+            for slot in slots
+        )
         # Single values can be very many, and need no search for the rows in their range.
         hidden = f"""LEFT JOIN (SELECT unit_id, clock, list(DISTINCT slot) AS slots FROM (
                 SELECT unit_id, first_clock AS clock, slot FROM ({self._spans()}) WHERE first_clock = last_clock
@@ -145,7 +148,7 @@ class StoredReadings:
                 unnest([{names}]) AS signal, unnest([{numbers}]::DOUBLE[]) AS value,
                 unnest([{labels}]::VARCHAR[]) AS label
             FROM ({self.placed(f"SELECT * FROM private.lives WHERE fleet = {literal(fleet)}", age_unit, running)}))
-            WHERE value IS NOT NULL OR label IS NOT NULL"""
+            WHERE NOT isnan(value) OR label IS NOT NULL"""
             for fleet in (fleets if self.signals else ())
         ]
         view = readings_table(self.fleet) + "_view"

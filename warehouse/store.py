@@ -34,6 +34,10 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+def _as_arrow(data: Any) -> Any:
+    return pa.Table.from_pandas(data, preserve_index=False) if isinstance(data, pd.DataFrame) else data
+
+
 @dataclass
 class Store:
     """An open store. Queries take values as `?` parameters, so that users' text stays text."""
@@ -58,10 +62,9 @@ class Store:
         return self.connection.sql(query, params=parameters).to_arrow_table()
 
     @contextmanager
-    def lend(self, name: str, data: pd.DataFrame | pa.Table) -> Iterator[None]:
+    def lend(self, name: str, data: pd.DataFrame | pa.Table | pa.RecordBatchReader) -> Iterator[None]:
         """Let queries read `data` as the table `name`. A frame's NaN reads as null."""
-        table = pa.Table.from_pandas(data, preserve_index=False) if isinstance(data, pd.DataFrame) else data
-        self.connection.register(name, table)
+        self.connection.register(name, _as_arrow(data))
         try:
             yield
         finally:
@@ -73,7 +76,11 @@ class Store:
         """Add rows by column name. `constants` are further columns that are the same in every row."""
         if len(data):
             extra = "".join(f", ? AS {name}" for name in constants)
-            with self.lend("incoming", data):
+            # DuckDB holds on to what it was lent until the transaction ends, so it gets a stream that empties.
+            table = _as_arrow(data)
+            batches = table.to_batches()[::-1]
+            stream = pa.RecordBatchReader.from_batches(table.schema, (batches.pop() for _ in range(len(batches))))
+            with self.lend("incoming", stream):
                 self.rows(f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", *constants.values())
 
     def replace(self, table: str, fleet: str, data: pd.DataFrame | pa.Table, **constants: Any) -> None:

@@ -8,9 +8,11 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from tests.plant import Plant
+from warehouse.store import open_store
 
 EVERYTHING = [
     "select * from readings order by all",
@@ -204,3 +206,13 @@ def test_any_split_and_order_of_the_same_rows_gives_the_same_history(tmp_path, s
     twins = int(events.duplicated().sum())
     assert split.rows(counts) == [(188 + repeats, 185 - twins, repeats + twins, 3)]
     assert split.value("select count(*) from quarantine") == 3
+
+
+def test_a_long_transaction_does_not_keep_the_rows_it_has_written_in_memory(tmp_path):
+    with open_store(Plant(tmp_path).workspace) as store, store.transaction():
+        store.rows("create table numbers (x double)")
+        before = pa.total_allocated_bytes()
+        for _ in range(8):
+            store.insert("numbers", pa.table({"x": pa.repeat(1.0, 125_000)}))
+        assert pa.total_allocated_bytes() - before < 2_000_000
+        assert store.value("select sum(x) from numbers") == 1_000_000
