@@ -1,14 +1,19 @@
 """The last step of every flow."""
 
+import logging
+
 from tasks.run import Run, step
 from tasks.ui import show_tables
 from warehouse.publish import publish
 from warehouse.retention import apply_retention
 
+log = logging.getLogger(__name__)
+
 
 @step
 def publish_run(run: Run) -> None:
     """Record how the run ended, and switch `rul.duckdb` to what the store now holds."""
+    log.info("Publishing.")
     apply_retention(run.store, run.settings, run.started_at)
     run.record()
     publish(run.store.workspace, run.store.connection, run.settings.retention.snapshots)

@@ -157,9 +157,15 @@ def step(function: Callable[P, R]) -> Task[P, R]:
 
     Its arguments are never hashed: the ledger, not a cache, avoids repeated work.
     """
+    name = function.__name__.replace("_", "-")
+
+    def run_name(parameters: dict[str, Any]) -> str:
+        return f"{name} {parameters.get('name') or parameters.get('machine') or ''}".strip()
+
     return task(
         function,
-        name=function.__name__.replace("_", "-"),
+        name=name,
+        task_run_name=run_name,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(_RETRY_SECONDS),
