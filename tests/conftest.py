@@ -10,6 +10,7 @@ from benchmarks.public_data import DATA
 from flows.engine import configure, connected
 from flows.server import start_server
 from tests.plant import Plant
+from tests.works import write_works
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -49,3 +50,13 @@ def prefect_server():
 def plant(tmp_path, prefect_server):
     """An empty workspace, and the means to fill it, run commands in it and query it."""
     return Plant(tmp_path / "plant")
+
+
+@pytest.fixture(scope="session")
+def works(tmp_path_factory, prefect_server):
+    """The plant of `tests.works`, scored and planned. No test may change it."""
+    plant = Plant(tmp_path_factory.mktemp("works"))
+    write_works(plant)
+    plant.rul("run")
+    plant.rul("plan")
+    return plant

@@ -34,7 +34,8 @@ OTHERS = """
 
     [fleets.fans]
     sources = ["fans"]
-    vibration = { units = "g", shaft_rpm = 1800, bearing = { rollers = 9, roller_diameter = 7.94, pitch_diameter = 39.04 } }
+    vibration.shaft_rpm = 1800
+    vibration.bearing = { rollers = 9, roller_diameter = 7.94, pitch_diameter = 39.04 }
 
     [fleets."<i>ovens"]
     sources = ["ovens.csv"]

@@ -10,20 +10,12 @@ import pandas as pd
 import pytest
 
 from tests.plant import Plant
-from tests.works import AWKWARD, OTHERS, PUMPS, TODAY, write_works
-
-
-@pytest.fixture(scope="module")
-def works(tmp_path_factory, prefect_server):
-    """The works after one run. Tests that change it take a `copy`."""
-    plant = Plant(tmp_path_factory.mktemp("works"))
-    write_works(plant)
-    plant.first_run = plant.rul("run")
-    return plant
+from tests.works import AWKWARD, OTHERS, PUMPS, TODAY
 
 
 @pytest.fixture
 def copy(works, tmp_path):
+    """The works, for a test to change."""
     return Plant(shutil.copytree(works.root, tmp_path / "copy", symlinks=True))
 
 
@@ -51,7 +43,9 @@ def test_units_with_no_estimate_are_inspected_where_something_changed(works):
 def test_a_fleet_with_a_limit_and_no_costs_gets_actions_and_is_told_the_default(works):
     assert actions(works, "cracks") == {"broken": "stop", "007": "run"}
     assert works.rows("SELECT DISTINCT due_at, default_costs FROM worklist WHERE fleet = 'cracks'") == [(None, True)]
-    assert "a failure is taken to cost 8 planned jobs" in works.first_run.out
+    assert "a failure is taken to cost 8 planned jobs" in works.value(
+        "SELECT message FROM runs WHERE fleet = 'cracks' AND flow = 'pipeline'"
+    )
 
 
 def test_time_passing_keeps_the_due_dates_and_a_rerun_keeps_everything(copy):
@@ -105,7 +99,7 @@ def test_outages_confine_the_jobs_and_a_replaced_unit_leaves_the_plan(copy):
     copy.write("done.csv", pd.DataFrame({"unit": [jobs[0]["unit_id"]], "date": "2025-03-04", "event": "suspension"}))
     copy.write("rul.toml", PUMPS + more + 'events = ["done.csv"]\n' + OTHERS)
     copy.rul("run", "--fleet", "pumps")
-    assert copy.rows("SELECT unit_id FROM maintenance_plan") == [(jobs[1]["unit_id"],)]
+    assert copy.rows("SELECT unit_id FROM maintenance_plan WHERE fleet = 'pumps'") == [(jobs[1]["unit_id"],)]
     assert copy.value("SELECT change FROM worklist WHERE fleet = 'pumps' AND life = 2") == "Replaced."
 
 

@@ -8,21 +8,11 @@ import pandas as pd
 import pytest
 
 from tests.browser import CHROMIUM, open_chromium
-from tests.plant import Plant
-from tests.works import AWKWARD, write_works
+from tests.works import AWKWARD
 
 pytestmark = pytest.mark.skipif(not CHROMIUM or not find_spec("playwright"), reason="it needs Chromium and Playwright")
 
 SHOWN = ".view:not([hidden])"
-
-
-@pytest.fixture(scope="module")
-def works(tmp_path_factory, prefect_server):
-    plant = Plant(tmp_path_factory.mktemp("works"))
-    write_works(plant)
-    plant.rul("run")
-    plant.rul("plan")
-    return plant
 
 
 @pytest.fixture(scope="module")
