@@ -77,9 +77,9 @@ class Store:
         if len(data):
             extra = "".join(f", ? AS {name}" for name in constants)
             # DuckDB holds on to what it was lent until the transaction ends, so it gets a stream that empties.
-            table = _as_arrow(data)
-            batches = table.to_batches()[::-1]
-            stream = pa.RecordBatchReader.from_batches(table.schema, (batches.pop() for _ in range(len(batches))))
+            rows = _as_arrow(data)
+            batches = rows.to_batches()[::-1]
+            stream = pa.RecordBatchReader.from_batches(rows.schema, (batches.pop() for _ in range(len(batches))))
             with self.lend("incoming", stream):
                 self.rows(f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming", *constants.values())
 
