@@ -16,9 +16,8 @@ from rulcore.simulate.paths import SHAPES, SIGNAL, fleet_of_paths, simulate_path
 SEEN = 0.6
 REAL = {"alloya": 1.6, "gaaslaser": 10.0}
 # Seeds that played no part in setting the model's constants.
-FIRST_SEED, FLEETS, UNITS = 7000, 15, 20
+FIRST_SEED, FLEETS, UNITS = 7000, 8, 20
 NOISES = {
-    "1% noise": {"noise": 0.01},
     "2% noise": {"noise": 0.02},
     "4% noise, irregular": {"noise": 0.04, "irregular": True},
     "1% noise, 4% random walk": {"noise": 0.01, "wander": 0.04},

@@ -1,13 +1,15 @@
-"""Scoring 1,000 units with `ar-rls`, beside a recursive fit and forecast of each by statsmodels. Times are CPU times."""
+"""Scoring 1,000 units with `ar-rls`, beside a recursive fit and forecast of each by statsmodels, in CPU time."""
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+from benchmarks.measuring import markdown
 from rulcore.degradation.health import health
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
@@ -60,18 +62,19 @@ def main() -> None:
     points = fleet.running()
     full, bare = seconds(lambda: fit_and_forecast(fleet)), seconds(lambda: fit_alone(fleet))
     same = {"order": 1, "power": 1, "forgetting": 1, "as_published": True}
-    print(f"| {UNITS:,} units, {len(fleet.readings):,} readings | seconds | speed over A | over B |\n|---|---|---|---|")
-    print(f"| A: statsmodels fits, and forecasts with a band | {full:.2f} | | |")
-    print(f"| B: statsmodels fits, and a bare loop forecasts | {bare:.2f} | | |")
-    runs = [("ar-rls", same), ("ar-rls", {}), ("nlar-rls", {}), ("exponential", {})]
-    for name, options in runs:
-        model = model_class(name).fit(fleet, **options)
-        ours = seconds(lambda model=model: model.predict(fleet, points))
-        print(
-            f"| `{name}`, {'the same model' if options else 'defaults'} | {ours:.3f} | {full / ours:.1f} | {bare / ours:.1f} |"
-        )
+    rows = [("A: statsmodels fits, and forecasts with a band", full), ("B: statsmodels fits, a loop forecasts", bare)]
+    for name, options in [("ar-rls", same), ("ar-rls", {}), ("nlar-rls", {}), ("exponential", {})]:
+        predict = partial(model_class(name).fit(fleet, **options).predict, fleet, points)
+        rows.append((f"`{name}`, {'the same model' if options else 'defaults'}", seconds(predict)))
+    print(f"{UNITS:,} units, {len(fleet.readings):,} readings.\n")
+    markdown(
+        [
+            {"": label, "seconds": f"{took:.3f}", "speed over A": f"{full / took:.1f}", "over B": f"{bare / took:.1f}"}
+            for label, took in rows
+        ]
+    )
     steps = np.ceil(model_class("ar-rls").fit(fleet, **same).predict(fleet, points).curves.quantile(0.5))
-    print(f"\nThe same model gives the same number of steps for {np.mean(steps == fit_alone(fleet)):.1%} of units.")
+    print(f"The same model gives the same number of steps for {np.mean(steps == fit_alone(fleet)):.1%} of units.")
     large = noise_fleet(10_000, 200, 20)
     print(
         f"`health` of 10,000 units, 200 readings, 20 signals and a load: {seconds(lambda: health(large)):.1f} s, ",

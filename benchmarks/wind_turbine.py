@@ -11,7 +11,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from scipy.io import savemat
 
@@ -20,7 +19,7 @@ from rulcore.degradation.indicator import HealthIndicator
 from rulcore.degradation.limits import ends_of
 from rulcore.degradation.log_line import LogLine
 from rulcore.evaluation.metrics import ALPHA, alpha_lambda, alpha_mass
-from rulcore.fleet import Fleet, Threshold
+from rulcore.fleet import Fleet
 from rulcore.models.exponential import ExponentialModel
 from rulcore.simulate.bearings import bearing_waveform
 from tasks.cluster import Cluster
@@ -101,17 +100,12 @@ def main() -> None:
         onset = LogLine.vague(limit).update(whole).onset
         points = fleet.rows.take(slice(TRAINING_DAYS, -1))
         truth = whole.ages[-1] - points.age
-        fused = replace(
-            fleet, readings=pd.DataFrame({"h": whole.values}, fleet.readings.index), thresholds=(Threshold("h", limit),)
-        )
-        found = {
-            "as published": ExponentialModel.fit(fleet, indicator_limit=limit).predict(fleet, points).curves,
-            "averaged": ExponentialModel.fit(fused).predict(fused, points).curves,
-        }
-        for label, curves in found.items():
-            print(
-                f"| {seed + 1} | {len(indicator.monotonicity)} of {len(FEATURES)} | {onset:.0f} | {label} | {scores(curves, truth)} |"
-            )
+        found = {}
+        for label, published in (("as published", True), ("default", False)):
+            model = ExponentialModel.fit(fleet, indicator_limit=limit, as_published=published)
+            found[label] = model.predict(fleet, points).curves
+            kept = f"{len(indicator.monotonicity)} of {len(FEATURES)}"
+            print(f"| {seed + 1} | {kept} | {onset:.0f} | {label} | {scores(found[label], truth)} |")
         draw(axes, points.age, truth, found)
     if path:
         figure.savefig(path)

@@ -11,6 +11,9 @@ from rulcore.degradation.posterior import Draws, Posterior
 from rulcore.degradation.spikes import middle
 from rulcore.fleet import Fleet, Threshold
 
+# A handful of readings fits any law well, and cannot show that none of them is right.
+_DOUBT_OF_YOUNG = 0.08
+
 
 def prepare(history: History) -> History:
     """The history as it is fitted: at one duty, without spikes, since any repair."""
@@ -40,8 +43,9 @@ def _passage(history: History, experience: Experience | None, threshold: Thresho
     account.append(_describe_shape(draws))
     if experience:
         account.append(f"The usual shape and pace of wear come from {experience.lives} lives of this fleet.")
-    caveats = [f"{signal} has only {len(history)} readings, so the estimate borrows from the fleet."] if young else []
-    return Passage.projected(signal, times, history.span, account.copy).with_caveats(caveats)
+    passage = Passage.projected(signal, times, history.span, account.copy)
+    caveat = f"{signal} has only {len(history)} readings, so the estimate borrows from the fleet."
+    return passage.widened(_DOUBT_OF_YOUNG).with_caveats([caveat]) if young else passage
 
 
 def _borrowed(history: History, experience: Experience, signal: str) -> Passage:

@@ -102,7 +102,7 @@ class LogLine(Record):
         account = (
             f"{signal} has risen by {history.values[-1]:.3g} of the {history.limit:.3g} that means failure; {began}."
         )
-        return Passage.projected(signal, times, span, lambda: [account[0].upper() + account[1:]])
+        return Passage.projected(signal, times, span, lambda: [account])
 
     def _logs(self, values: Floats) -> Floats:
         return np.log(np.maximum(values - self.phi, -_FLOOR * self.phi))

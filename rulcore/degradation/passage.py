@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from rulcore.arrays import Floats
 from rulcore.curves import Curves
@@ -65,6 +65,10 @@ class Passage:
             )
             return cls(times, "extrapolated", why, account)
         return cls(times, account=account)
+
+    def widened(self, doubt: float) -> Self:
+        """The passage with `doubt` added to the standard deviation of the logarithm of its time."""
+        return self if self.times is None else replace(self, times=self.times * np.exp(doubt * ndtri(LEVELS)))
 
     def earlier_by(self, age: float) -> Self:
         """The passage as seen so much later, when readings after those that it rests on were set aside."""

@@ -134,10 +134,11 @@ class _Autoregression(LimitModel):
         return passage.earlier_by(raw.ages[-1] - steps.end).with_caveats(history.caveats)
 
     def _forgetting(self, structure: Structure) -> Floats:
-        # What a change of load did must be remembered until the next one, however long that takes.
-        past = self.options.forgetting
-        effects = past if self.options.as_published else 1.0
-        return np.array([past if term.condition is None else effects for term in structure.terms])
+        # What a change of load did must be remembered until the next one, and with it the lags that it acted through.
+        forgetting = np.full(len(structure.terms), self.options.forgetting)
+        if self.conditions and not self.options.as_published and any(t.condition is not None for t in structure.terms):
+            forgetting[1:] = 1
+        return forgetting
 
     def _holds_drive(self, drive: Drive) -> bool:
         """A linear model can carry y forward, but must take any other power of it as an input that stays as it is."""

@@ -19,7 +19,9 @@ from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points, Threshold
 from rulcore.models.base import Needs
 
-_INDICATOR = "the health indicator"
+_INDICATOR = "The health indicator"
+# With too few failures to measure how the limit varies, this is added to the spread of the log time.
+_DOUBT_OF_LIMIT = 0.4
 
 
 class ExponentialModel(LimitModel):
@@ -38,7 +40,7 @@ class ExponentialModel(LimitModel):
 
     class Options(Record):
         as_published: bool = Field(
-            False, description="Follow a limited signal with one fixed φ and the published noise, not the average."
+            False, description="Use one fixed φ and the published noise, even with no failed lives to learn from."
         )
         phi: float | None = Field(
             None, lt=0, description="φ, from the starting level. By default −1, or learned from three failed lives."
@@ -103,13 +105,19 @@ class ExponentialModel(LimitModel):
             return super().passages(fleet, points, follow)
         paths = self.indicator.histories(fleet, points)
         last_read = np.array([path.ages[-1] if len(path) else age for path, age in zip(paths, points.age, strict=True)])
-        return [[self._indicator_passage(self.line, path) for path in paths]], [points.age - last_read]
+        return [[self._indicator_passage(self.line, path, fleet) for path in paths]], [points.age - last_read]
 
-    def _indicator_passage(self, line: LogLine, path: History) -> Passage:
+    def _indicator_passage(self, line: LogLine, path: History, fleet: Fleet) -> Passage:
+        given = self.options.indicator_limit
         # A learned limit is only the mean level at failure, which half of all lives outlast.
-        if self.options.indicator_limit and len(path) and path.values[-1] >= line.limit:
-            reason = f"The health indicator has reached its limit of {line.limit:.6g}."
+        if given and len(path) and path.values[-1] >= given:
+            reason = f"The health indicator has reached its limit of {given:.6g}."
             return Passage(np.zeros(len(LEVELS)), "past_limit", reason)
-        passage = line.passage(path, _INDICATOR)
-        reason = passage.reason and passage.reason[0].upper() + passage.reason[1:]
-        return replace(passage, reason=reason, account=lambda: (*passage.account(), *self.notes))
+        if line.usual_life or self.options.as_published or not len(path):
+            passage = line.passage(path, _INDICATOR)
+        else:
+            passage = averaged_passage(path, None, Threshold(_INDICATOR, path.limit), fleet)
+        if passage.times is not None and not given and not line.usual_life:
+            doubt = "The level that means failure comes from only one or two failed lives, so it may be far off."
+            passage = replace(passage, status="extrapolated").widened(_DOUBT_OF_LIMIT).with_caveats([doubt])
+        return replace(passage, account=lambda: (*passage.account(), *self.notes))

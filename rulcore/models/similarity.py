@@ -22,7 +22,7 @@ _MOST_LIVES, _MOST_STEPS_A_LIFE = 300, 250
 _MOST_HELD_OUT = 40
 _HELD_OUT_AT = (0.3, 0.55, 0.75, 0.9)
 _EARLY_SHARE = 0.15
-# Zhu's width of 0.002 is this share of the variance of his index.
+# Of the index's variance. On Zhu's engines this gives 0.006, where he chose 0.002; it ranks matches the same.
 _WIDTH_SHARE = 0.2
 _UNLIKE = 0.05
 
