@@ -107,3 +107,8 @@ def test_an_orders_progress_or_a_sites_own_letter_is_no_event():
 
 def test_a_duration_beside_a_date_is_not_its_time_of_day():
     assert read_events("unit,date,downtime,event\na,2024-01-01,02:30,failure\n").times == ["2024-01-01 00:00:00"]
+
+
+def test_a_failure_time_of_small_numbers_is_an_age():
+    table = read_events("unit,failure_time\na,120\n")
+    assert (table["event"], table["meter"]) == (["failure"], [120])

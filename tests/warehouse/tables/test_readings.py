@@ -205,6 +205,21 @@ def test_names_that_only_look_like_something_else():
     assert read("unit,age,value\nM2,1,5\nM3,1,6\n")["unit_id"] == ["M2", "M3"]
     assert read("age,value,unit\n1,5,bar\n2,6,bar\n")["unit_id"] == ["pumps"] * 2
     assert read("age,pump,motor\n1,0,12.5\n2,1,13\n").signals == {"pump", "motor"}
+    assert read("hours,Engine (rpm),meters\n1,1500,3\n2,1500,4\n").signals == {"Engine", "meters"}
     assert read("unit,age,point,value\na,1,1H,5\na,1,2V,6\n").signals == {"1H", "2V"}
     days = "".join(f"a,2024-03-{day:02},24\n" for day in range(1, 11))
     assert read("unit,date,operating hours\n" + days).signals == {"operating hours"}
+
+
+def test_a_first_row_in_which_nothing_can_be_read_is_not_taken_for_units():
+    assert read("unit,age,temp\nP1,n/a,Bad Input\nP2,2,70\nP2,3,71\n").faults == [(2, "age")]
+
+
+def test_one_days_readings_with_a_row_for_each_unit():
+    assert read("unit,date,rms,failure\nP1,2024-03-14,5,0\nP2,2024-03-14,6,1\n")["rms"] == [5, 6]
+    assert read("unit,age,rms\nP1,1,5\nP2,7,6\n", "days.zip/1.csv")["rms"] == [5, 6]
+
+
+def test_the_fleets_age_unit_chooses_between_two_meters():
+    text = "unit,hours,cycles,x\na,1,10,5\n"
+    assert (read(text)["meter"], read(text, age_unit="cycles")["meter"]) == ([1], [10])

@@ -41,6 +41,7 @@ TEXTS = {
     "padded title": "Pump report,,,,\n,,,,\n" + CLEAN,
     "group names": "Asset,,,Measured,\n" + CLEAN,
     "units row": f"{HEADER}\n-,UTC,h,°C,\n{BODY}",
+    "rule under the names": f"{HEADER}\n-,----,-,,\n{BODY}",
     "units in names": CLEAN.replace("temp", "Temp [°C]").replace("hours", "Run Hours (h)"),
     "capitals": f"{HEADER.upper()}\n{BODY}",
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,,,\n"),

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from warehouse.readers.base import Assets, Part, SourceFile
+from warehouse.readers.base import Assets, Part
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
 from warehouse.readers.table.cells.labels import Labels, Spellings, quoted
 from warehouse.readers.table.cells.numbers import NumberColumn, is_number, nullable
@@ -37,7 +38,7 @@ class AssetsTable:
 
     unit = None
 
-    def __init__(self, file: SourceFile, columns: Columns, source: BoundSource, among_sheets: bool) -> None:
+    def __init__(self, columns: Columns, source: BoundSource) -> None:
         self.columns = columns
         sheet = columns.sheet
         numeric = [column for column in columns.free if self._is_numeric(column)]
@@ -59,7 +60,7 @@ class AssetsTable:
             self._moments.screen_units(units, screen)
             screen.reject(units.where(is_total), "unit", "The row holds totals.")
             labels = {column: Labels.of(batch.columns[column]) for column in self.columns.free}
-            screen.reject(screen.kept.copy(), "duplicate", lambda row: self._conflict(batch, row, units, labels))  # noqa: B023
+            screen.reject(screen.kept, "duplicate", partial(self._conflict, batch, units, labels))
             yield from screen.parts(units)
             whose = {"line": pa.array(batch.lines), "unit_id": units.array()}
             cells = [screen.keep(pa.table(whose | self._cells(batch, column, labels[column]))) for column in labels]
@@ -67,7 +68,7 @@ class AssetsTable:
                 yield Assets(pa.concat_tables(cells, promote_options="default"))
         yield from self._moments.notes()
 
-    def _conflict(self, batch: Batch, row: int, units: Labels, labels: dict[int, Labels]) -> str | None:
+    def _conflict(self, batch: Batch, units: Labels, labels: dict[int, Labels], row: int) -> str | None:
         cells = [column[row] for column in labels.values()]
         line, first = self._seen.setdefault(units[row], (int(batch.lines[row]), cells))
         return None if cells == first else f"{quoted(units[row])} is on line {line} too, with other values. Keep one."

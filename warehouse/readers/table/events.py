@@ -23,7 +23,7 @@ from warehouse.readers.table.screen import Screen
 from warehouse.readers.table.sheet import Batch
 from warehouse.settings.reading import BoundSource, Code
 
-_NOTHING = ("none", "na", "unknown")
+_NOTHING = ("", "none", "na", "unknown")
 
 
 class EventsTable:
@@ -74,8 +74,8 @@ class EventsTable:
         keys = [column for role, column in self.columns.roles.items() if role in ("unit", "time", "age")]
         screen = Screen(self.columns.sheet, batch, max(keys, default=0) + 1)
         units, words = self._units(batch), self._words(batch)
-        codes = {word: self._meaning(word) for word in words.texts}
-        events = self._events(batch, words.map(lambda word: (code := codes[word]) and code.event))
+        codes = {word: code for word in words.texts if (code := self._meaning(word))}
+        events = self._events(batch, words.map({word: code.event for word, code in codes.items()}.get))
         matter = ~events.where("ignore".__eq__)
         installs = self._moments.times("installed", batch)
         unended = self._unended(batch, events) & installs.known if installs else np.zeros(len(batch), bool)
@@ -88,8 +88,8 @@ class EventsTable:
         screen.reject(unknown, "event", lambda row: self._why_unknown(words[row]))
         yield from screen.parts(units)
 
-        modes = self._detail(batch, "mode", words.map(lambda word: (code := codes[word]) and code.mode))
-        parts = self._detail(batch, "component", words.map(lambda word: (code := codes[word]) and code.component))
+        modes = self._detail(batch, "mode", words.map({word: code.mode for word, code in codes.items()}.get))
+        parts = self._detail(batch, "component", words.map({word: code.component for word, code in codes.items()}.get))
         whose = {"line": pa.array(batch.lines), "unit_id": units.array(), "component": parts.array()}
         failure_modes = modes.array().take(pa.array(np.arange(len(batch)), mask=~events.where("failure".__eq__)))
         what = {"event": events.array(), "failure_mode": failure_modes}
@@ -160,7 +160,7 @@ class EventsTable:
         """The modes or the components: from their column, or else as the event's code implies."""
         modes = self._source.modes if role == "mode" else {}
         given = self._labels(batch, role).map(
-            lambda text: text and (look_up(text, modes) or (text * (key(text) not in _NOTHING)))
+            lambda text: None if key(text) in _NOTHING else look_up(text, modes) or text
         )
         return self._spellings[role].unify(given.otherwise(implied))
 

@@ -86,9 +86,8 @@ class MomentReader:
         )
         if "subunit" not in roles:
             return units
-        return units.joined(Labels.of(batch.columns[roles["subunit"]])).map(
-            lambda both: both.removesuffix("/") * (both[0] != "/")
-        )
+        both = units.joined(Labels.of(batch.columns[roles["subunit"]]))
+        return both.map(lambda unit: None if unit.startswith("/") else unit.removesuffix("/"))
 
     def times(self, role: str, batch: Batch, series: Callable[[], Labels] | None = None) -> Times | None:
         return self._times[role].read(batch, series) if role in self._times else None

@@ -42,10 +42,11 @@ class Table(Protocol):
 
 
 def open_table(file: SourceFile, columns: Columns, source: BoundSource, among_sheets: bool = False) -> Table:
-    readings = LongTable if "value" in columns.roles else WideTable
-    return {"events": EventsTable, "assets": AssetsTable}.get(source.role, readings)(
-        file, columns, source, among_sheets
-    )
+    if source.role == "events":
+        return EventsTable(file, columns, source, among_sheets)
+    if source.role == "assets":
+        return AssetsTable(columns, source)
+    return (LongTable if "value" in columns.roles else WideTable)(file, columns, source, among_sheets)
 
 
 def lay_out(sheet: Sheet, source: BoundSource) -> Columns:

@@ -52,13 +52,13 @@ class Screen:
         return table.filter(self.kept) if self._faults else table
 
     def parts(self, units: Labels) -> Iterator[Rejected | Note]:
-        """The quarantined rows. Totals, comments and repeated headers are no data, and are only passed over."""
+        """The quarantined rows. Totals, comments, rules and repeated headers are no data, and are only passed over."""
         rows = sorted(self._faults)
         columns = [as_text(column.take(rows)).to_pylist() for column in self._batch.columns] if rows else []
         rejected = []
         for row, raw in zip(rows, zip(*columns, strict=True), strict=True):
             line, cells = int(self._batch.lines[row]), [tidy(cell or "") for cell in raw]
-            filled = [cell for cell in cells if cell]
+            filled = [cell for cell in cells if cell.strip("-=")]
             if not filled or self._is_header(cells, line) or filled[0].startswith(("```", "# ", "//")):
                 continue
             if is_total(filled[0]):

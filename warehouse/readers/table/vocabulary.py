@@ -59,15 +59,17 @@ _AGE_UNITS = {
     **{"ms": "milliseconds", "yrs": "years", "yr": "years", "mi": "miles"},
     **{name: name for name in ("weeks", "months", "years", "km", "miles", "kilocycles", "megacycles")},
 }
+_SHORT_UNITS = ("h", "d", "s", "min", "ms", "mi", "yr")
 AGE = (
     "age",
-    *(meter + unit for meter in _METERS.split() for unit in _AGE_UNITS),
+    *(meter + unit for meter in _METERS.split() for unit in _AGE_UNITS if unit not in _SHORT_UNITS or unit == "h"),
+    *(meter + unit for meter in ("age", "runtime", "elapsed") for unit in _SHORT_UNITS),
     *("hourmeter", "hoursrun", "smr", "smu", "betriebsstunden", "hours", "cycle", "cycles", "timeincycles"),
     *("timecycles", "cyclecount", "cycleno", "cyclenumber", "cycleindex", "kilocycles", "megacycles", "odometer"),
     *("mileage", "meter", "meterreading", "runtime", "runningtime", "operatingtime", "elapsed", "elapsedtime"),
 )
 AGE_IF_UNDATED = (
-    *(name for name in _AGE_UNITS if name not in ("h", "d", "s", "min", "ms", "mi", "yr")),
+    *(name for name in _AGE_UNITS if name not in _SHORT_UNITS),
     *(f"time{unit}" for unit in _AGE_UNITS),
     *("t", "timestep", "step", "life", "lifetime"),
 )

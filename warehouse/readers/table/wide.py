@@ -69,19 +69,18 @@ class WideTable:
             for column, signal in self.signals.items()
             if signal.kind in ("free text", "dates or times")
         }
-        kinds = {signal.kind for signal in self.signals.values()}
-        if not kinds & {"numbers", "switch"} and not self._could_be_readings(kinds):
+        if not self._holds_readings():
             raise NoTable(
                 "It has no column of numbers to read as a signal. If it lists events, put it under events in rul.toml."
             )
         yield from missing_notes(self.signals.values())
         yield from self._moments.notes()
 
-    def _could_be_readings(self, kinds: set[str | None]) -> bool:
-        """Meter readings alone will do, as will sensors that were all down."""
-        return ("age" in self.columns.roles and "time" in self.columns.roles) or (
-            None in kinds and "category" not in kinds
-        )
+    def _holds_readings(self) -> bool:
+        """Numbers will do, as will meter readings alone, and sensors that were all down."""
+        kinds = {signal.kind for signal in self.signals.values()}
+        is_metered = "age" in self.columns.roles and "time" in self.columns.roles
+        return bool(kinds & {"numbers", "switch"}) or is_metered or (None in kinds and "category" not in kinds)
 
     def _read(self, batch: Batch, needed: int) -> Iterator[Part]:
         screen = Screen(self.columns.sheet, batch, needed, self._source.role == "run_to_failure")

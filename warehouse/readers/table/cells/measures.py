@@ -13,7 +13,7 @@ _SIMPLE = (
     r"|[$€£¥]|usd|eur|gbp)(?:\^?[23])?"
 )
 _MEASURE = re.compile(rf"(?:1/)?{_SIMPLE}(?:[/·*. ]{_SIMPLE}){{0,3}}(?: ?(?:rms|pk|peak|p-p|pk-pk|rh))?|-")
-_SUFFIXED = re.compile(r"(.*\S)(?:\s*\[([^\[\]]*)\]|\s*\(([^()]*)\)|(?: in |, | / )(\S+))")
+_SUFFIXED = re.compile(r"(.*\S)(?:\s*\[([^\[\]]*)\]|\s*\(([^()]*)\)|(?: in |, | / | (?=°))(\S+))")
 
 
 def is_measure(text: str) -> bool:

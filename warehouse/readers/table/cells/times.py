@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -217,8 +217,9 @@ def from_numbers(numbers: Floats) -> tuple[Ints, Bools]:
 
 
 def _from_digits(digits: str) -> int:
-    parts = [int(digits[:4]), *(int(digits[start : start + 2]) for start in range(4, len(digits), 2))]
+    """A time from digits such as 20240314 or 202403141530."""
     try:
-        return int(np.datetime64(datetime(*parts), "us").astype(np.int64))  # type: ignore[arg-type]
+        moment = datetime.fromisoformat(f"{digits[:8]}T{digits[8:]:0<6}")
     except ValueError:
         return NO_TIME
+    return (moment - datetime(1970, 1, 1)) // timedelta(microseconds=1)

@@ -123,18 +123,14 @@ def _is_more_header(cells: list[str], below: list[Sequence[str]]) -> bool:
     """Whether a row under the names holds units or further names: words, where the rows below hold values."""
     if any(_is_value(cell) and not is_measure(cell) for cell in cells):
         return False
-    over_values = over_text = 0
+    over_values: list[str] = []
+    over_text: list[str] = []
     for place, cell in enumerate(cells):
         column = [tidy(row[place]) for row in below if place < len(row) and row[place].strip()]
-        if is_blank(cell) or not column:
-            continue
-        if any(map(_is_value, column[:5])):
-            over_values += 1
-        elif cell in column and not is_measure(cell):
-            return False
-        else:
-            over_text += 1
-    return any(map(is_measure, cells)) or over_values > over_text
+        if column and not is_blank(cell):
+            (over_values if any(map(_is_value, column[:5])) else over_text).append(cell)
+    # A word over a column of ids may be an id, and the row a first row of data in which nothing could be read.
+    return any(is_measure(cell.strip("[]()")) for cell in over_values) or (bool(over_values) and not over_text)
 
 
 def _with_groups(groups: list[str], names: list[str], always: bool = False) -> list[str]:

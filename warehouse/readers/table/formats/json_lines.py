@@ -69,7 +69,7 @@ def _records(block: Block) -> list[Record]:
 
 
 def _flat(item: dict[str, Any], depth: int = 0) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in item.items():
         if isinstance(value, dict) and depth < _DEEPEST:
             flat |= {f"{name}.{inner}": leaf for inner, leaf in _flat(value, depth + 1).items()}

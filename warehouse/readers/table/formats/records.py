@@ -107,9 +107,8 @@ def _with_python(block: Block, separator: str, width: int) -> Batch:
         excess = any(map(str.strip, islice(cells, width, None)))
         lines.append(line)
         widths.append(len(cells) if excess else min(len(cells), width))
-        if excess:
-            cells[width - 1] = separator.join(cells[width - 1 :])
-        rows.append(cells[:width] + [""] * (width - len(cells)))
+        last = [separator.join(cells[width - 1 :])] if excess else cells[width - 1 : width]
+        rows.append([*cells[: width - 1], *last, *[""] * (width - len(cells))])
     columns = [pa.array([row[place] or None for row in rows], pa.string()) for place in range(width)]
     return Batch(np.array(lines, np.int64), columns, np.array(widths, np.int64))
 

@@ -102,8 +102,18 @@ def find_clock(columns: Columns, date_role: str, role: str) -> None:
         columns.find(role, usual.CLOCK, is_named_clock)
 
 
-def find_age_of_undated(columns: Columns) -> None:
-    """Give out "age" in a table that has no dates and no column that is surely an age."""
+def find_age(columns: Columns) -> None:
+    """Give out "age" by a sure name. Between hours and cycles, the fleet's `age_unit` decides."""
+    names, wanted = columns.sheet.names, columns.settings.age_unit
+    candidates = columns.usual(usual.AGE)
+    candidates.sort(
+        key=lambda column: not wanted or usual.age_unit_of(names[column], columns.measure(column)) != wanted
+    )
+    columns.choose("age", candidates, lambda column: holds_ages(columns, column))
+
+
+def find_age_of_undated(columns: Columns, times: tuple[str, ...]) -> None:
+    """Give out "age" in a table that has no dates and no sure age: to numbers named like `times`, if any."""
 
     def is_age(column: int) -> bool:
         return holds_ages(columns, column) and columns.sheet.share(column, is_clock) < 1
@@ -117,7 +127,7 @@ def find_age_of_undated(columns: Columns) -> None:
             or numbers == sorted(numbers)
         )
 
-    if not columns.find("age", usual.TIME, is_age) and not columns.usual(usual.CALENDAR_PARTS):
+    if not columns.find("age", times, is_age) and not columns.usual(usual.CALENDAR_PARTS):
         columns.find("age", usual.AGE_IF_UNDATED, lambda column: is_age(column) and counts_up(column))
 
 

@@ -10,8 +10,8 @@ from warehouse.readers.table.layout.units import find_unit
 from warehouse.readers.table.sheet import Sheet
 from warehouse.settings.reading import BoundSource
 
-_ROLES = ("unit", "subunit", "time", "clock", "age")
-_ROLES += ("event", "mode", "component", "end", "installed", "entry", "defective")
+_WHOSE_AND_WHEN = ("unit", "subunit", "time", "clock", "age", "end", "installed", "entry")
+_ROLES = (*_WHOSE_AND_WHEN, "event", "mode", "component", "defective")
 _LONGEST_USUAL_DOWNTIME_DAYS = 30
 
 
@@ -39,12 +39,12 @@ def _find_when(columns: Columns) -> None:
 
     columns.find("installed", usual.INSTALLED, holds_times)
     clocks.find_time(columns, (*usual.FAILURE_TIME, *usual.EVENT_TIME, *usual.REMOVAL_TIME))
-    columns.find("age", usual.AGE, holds_ages)
+    clocks.find_age(columns)
     columns.find("entry", usual.ENTRY, holds_ages)
     if "time" not in columns.roles:
         clocks.find_time(columns, usual.END)
     if "time" not in columns.roles:
-        clocks.find_age_of_undated(columns)
+        clocks.find_age_of_undated(columns, usual.FAILURE_TIME + usual.TIME)
     if "time" not in columns.roles and "age" not in columns.roles:
         clocks.find_time_by_content(columns, columns.free)
     if "installed" not in columns.roles:
@@ -60,7 +60,7 @@ def _find_when(columns: Columns) -> None:
 
 def _find_what(columns: Columns, source: BoundSource) -> None:
     if source.codes:
-        candidates = dict.fromkeys([*columns.usual(usual.EVENT + usual.EVENT_IF_WORDED), *columns.free])
+        candidates = [*columns.usual(usual.EVENT + usual.EVENT_IF_WORDED), *columns.free]
         shares = {c: columns.sheet.share(c, lambda text: own_code(text, source, anything=False)) for c in candidates}
         columns.choose("event", sorted(shares, key=lambda column: -shares[column]), shares.get)
     if source.event and not source.codes:
@@ -93,7 +93,8 @@ def _find_what(columns: Columns, source: BoundSource) -> None:
 
 def implied_event(columns: Columns) -> str | None:
     """The event that the name of the time column gives, as "failure date" does."""
-    return "failure" if "time" in columns.roles and usual.name_key(columns.name("time")) in usual.FAILURE_TIME else None
+    names = [usual.name_key(columns.name(role)) for role in ("time", "age") if role in columns.roles]
+    return "failure" if any(name in usual.FAILURE_TIME for name in names) else None
 
 
 def _is_life_table(columns: Columns) -> bool:

@@ -6,6 +6,7 @@ from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.labels import fold, yes_or_no
 from warehouse.readers.table.cells.numbers import is_number
 from warehouse.readers.table.event_words import usual_event
+from warehouse.readers.table.layout.clocks import holds_dates
 from warehouse.readers.table.layout.columns import Columns
 from warehouse.readers.table.layout.units import find_unit
 from warehouse.readers.table.sheet import Sheet
@@ -21,6 +22,10 @@ def kind_of(sheet: Sheet, source: BoundSource) -> Literal["events", "assets"] | 
     columns = Columns(sheet, source)
     columns.take_named(("unit", "time"))
     if "time" in columns.roles or columns.usual(usual.TIME) or columns.usual(usual.VALUE):
+        return None
+    unit = find_unit(columns, source, once_each=True)
+    all_numbers = all(sheet.share(column, is_number) > 0.5 for column in columns.free)
+    if unit and all_numbers and columns.usual(usual.AGE):
         return None
     return "assets" if _has_one_row_a_unit(columns, source) else None
 
@@ -47,7 +52,9 @@ def holds_events(sheet: Sheet, source: BoundSource) -> bool:
     if any(signs):
         return True
     flagged = any(is_flag(columns, column) for column in columns.usual(usual.FAILED_FLAG + usual.CENSORED_FLAG))
-    return flagged and _has_one_row_a_unit(columns, source)
+    # A dated table with one row a unit is more likely one day's readings than a table of lives.
+    dated = flagged and any(holds_dates(columns, column) for column in columns.usual(usual.TIME))
+    return flagged and not dated and _has_one_row_a_unit(columns, source)
 
 
 def likely_signals(columns: Columns) -> list[int]:

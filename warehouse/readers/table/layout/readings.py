@@ -26,18 +26,21 @@ def readings_layout(sheet: Sheet, source: BoundSource) -> Columns:
     columns.take_named(_ROLES)
     _find_long_form(columns)
     if "value" not in columns.roles and holds_events(sheet, source):
-        raise NoTable("It holds events, not readings. List it under events in rul.toml.")
+        raise NoTable(
+            "It holds events, not readings. List it under events in rul.toml. If these are readings after all, add the "
+            "column that tells of events to ignore."
+        )
     find_unit(columns, source)
     clocks.find_time(columns, usual.TIME)
     named_age = "age" in columns.roles
-    columns.find("age", usual.AGE, lambda column: clocks.holds_ages(columns, column))
+    clocks.find_age(columns)
     if "time" not in columns.roles:
         varying = [column for column in columns.free if column not in columns.usual(usual.INSTALLED)]
         varying = [column for column in varying if plain_numbers(sheet.first.columns[column]) is None]
         if "age" not in columns.roles or sum(clocks.holds_dates(columns, column) for column in varying) == 1:
             clocks.find_time_by_content(columns, [column for column in varying if _varies(columns, column)])
     if "time" not in columns.roles:
-        clocks.find_age_of_undated(columns)
+        clocks.find_age_of_undated(columns, usual.TIME)
     elif "age" in columns.roles and not named_age and not _is_meter(columns):
         sheet.notes.append(f"{quoted(columns.name('age'))} does not count up, so it is a signal and not the age.")
         del columns.roles["age"]
@@ -103,7 +106,9 @@ def _is_meter(columns: Columns) -> bool:
 
 def _is_reading(columns: Columns, column: int) -> bool:
     """Whether a column with a name such as "motor" holds numbers."""
-    return key(columns.sheet.names[column]) in usual.MACHINES and columns.sheet.share(column, is_number) > 0.5
+    return (
+        usual.name_key(columns.sheet.names[column]) in usual.MACHINES and columns.sheet.share(column, is_number) > 0.5
+    )
 
 
 def _leave_out_by_name(columns: Columns) -> None:

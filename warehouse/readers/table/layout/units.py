@@ -37,7 +37,9 @@ def find_unit(columns: Columns, source: BoundSource, *, once_each: bool = False)
 
     def is_id(column: int) -> bool:
         """A "motor" of 12.5 is a reading, as is a "pump" that is on or off."""
-        name, sample = key(columns.sheet.names[column]), set(columns.sheet.sample(column))
+        name, sample = usual.name_key(columns.sheet.names[column]), set(columns.sheet.sample(column))
+        if is_measure(columns.measure(column) or ""):
+            return False
         if name == "unit" or name not in usual.MACHINES:
             return not holds_measures(columns, column)
         if once_each or columns.sheet.share(column, is_number) < 1:
