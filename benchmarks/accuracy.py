@@ -10,80 +10,63 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.measuring import markdown
 from benchmarks.public_data import cmapss, cmapss_truth
 from rulcore.evaluation import metrics
 from rulcore.evaluation.censored import Judge
-from rulcore.evaluation.leaderboard import score
 from rulcore.models import MODELS, model_class
 from rulcore.simulate.replacement import replace_at_random
 from rulcore.training import train
 
 CAP = 125.0
 SUSPENDED_BETWEEN = 100, 260
-TEST_COLUMNS = ["RMSE, capped", "RMSE, uncapped", "NASA score", "coverage, %", "width"]
-FOLD_COLUMNS = ["out of fold: RMSE, capped", "RMSE per engine", "coverage, %", "by third, %", "width"]
 
 
 def on_test(training, test):
-    """The figures of `TEST_COLUMNS`. Coverage is of the uncapped truth; the score and the width are capped."""
+    """Coverage is of the uncapped truth; the score and the width are capped."""
     truth, curves = cmapss_truth(test), training.champion.predict(test, test.running()).curves
     capped, (low, high) = (curves.mean(CAP), truth.clip(max=CAP)), curves.quantile([0.05, 0.95]).T
-    return [
-        f"{metrics.rmse(*capped):.2f}",
-        f"{metrics.rmse(curves.mean(), truth):.1f}",
-        f"{metrics.nasa_score(*capped):,.0f}",
-        f"{100 * np.mean((low <= truth) & (truth <= high)):.0f}",
-        f"{np.mean(high.clip(max=CAP) - low.clip(max=CAP)):.1f}",
-    ]
+    return {
+        "RMSE": f"{metrics.rmse(*capped):.2f}",
+        "uncapped": f"{metrics.rmse(curves.mean(), truth):.1f}",
+        "NASA score": f"{metrics.nasa_score(*capped):,.0f}",
+        "coverage": f"{np.mean((low <= truth) & (truth <= high)):.0%}",
+        "width": f"{np.mean(high.clip(max=CAP) - low.clip(max=CAP)):.1f}",
+    }
 
 
 def out_of_fold(training, fleet):
-    """The figures of `FOLD_COLUMNS`. The RMSE per engine is uncapped and over its whole life, as in Ragab's thesis."""
+    """The RMSE per engine is uncapped and over its whole life, as in Ragab's thesis."""
     held = training.held_out
-    if held is None:
-        return [""] * len(FOLD_COLUMNS)
     judge = Judge.of(held, fleet)
-    figures = score(judge)
-    return [
-        f"{figures['rmse']:.2f}",
-        f"{metrics.unit_rmse(held.curves.mean(), held.remaining, held.unit).mean():.1f}",
-        f"{100 * figures['coverage']:.1f}",
-        ", ".join(f"{100 * share:.0f}" for share in judge.coverage_by_third()),
-        f"{figures['width']:.1f}",
-    ]
+    figures = judge.summary()
+    return {
+        "fold RMSE": f"{figures['rmse']:.2f}",
+        "per engine": f"{metrics.unit_rmse(held.curves.mean(), held.remaining, held.unit).mean():.1f}",
+        "fold coverage": f"{figures['coverage']:.1%}",
+        "by third": ", ".join(f"{100 * share:.0f}" for share in judge.coverage_by_third()),
+        "fold width": f"{figures['width']:.1f}",
+    }
 
 
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def header(*cells):
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
-
-
-def label(name, training):
-    return f"`auto` (`{training.champion.model.name}`)" if name == "auto" else f"`{name}`"
+def measure(name, model, fleet, test):
+    start = time.process_time()
+    training = train(fleet, model)
+    seconds = f"{time.process_time() - start:.0f}"
+    label = f"`auto` (`{training.champion.model.name}`)" if model == "auto" else f"`{model}`"
+    return {name: label, **on_test(training, test), **out_of_fold(training, fleet), "CPU s": seconds}
 
 
 def main(asked):
-    sets = {
-        name: (replace(cmapss(f"train_{name}"), rul_cap=CAP), cmapss(f"test_{name}")) for name in ("FD001", "FD002")
-    }
-    for name, (fleet, test) in sets.items():
-        header(name, *TEST_COLUMNS, *FOLD_COLUMNS, "CPU seconds")
-        for model in asked or ["auto", *(each for each in MODELS if not model_class(each).needs.unmet(fleet))]:
-            start = time.process_time()
-            training = train(fleet, model)
-            seconds = f"{time.process_time() - start:.0f}"
-            row(label(model, training), *on_test(training, test), *out_of_fold(training, fleet), seconds)
-    if not asked or "auto" in asked:
-        header("suspended at 100 to 260", "lives suspended, %", "model", *TEST_COLUMNS)
-        for name, (fleet, test) in sets.items():
+    for name in ("FD001", "FD002"):
+        fleet, test = replace(cmapss(f"train_{name}"), rul_cap=CAP), cmapss(f"test_{name}")
+        models = asked or ["auto", *(each for each in MODELS if not model_class(each).needs.unmet(fleet))]
+        rows = [measure(name, model, fleet, test) for model in models]
+        if "auto" in models:
             suspended = replace_at_random(fleet, *SUSPENDED_BETWEEN)
-            training = train(suspended)
-            row(name, f"{100 * (~suspended.failed).mean():.0f}", label("auto", training), *on_test(training, test))
+            rows.append(measure(name, "auto", suspended, test))
+            rows[-1][name] += f", {(~suspended.failed).mean():.0%} suspended"
+        markdown(rows)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import header, row
+from benchmarks.measuring import markdown
 from rulcore.evaluation.censored import Judge
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.sampling import moments
@@ -20,7 +20,7 @@ from rulcore.simulate.sensors import simulate_sensors
 from rulcore.training import train
 
 CAP = 70.0
-FLEETS = 4
+FLEETS = 3
 
 
 def pumps(count, seed, **settings):
@@ -33,37 +33,31 @@ def noisy(fleet, seed):
 
 
 CASES = {
-    "80 run to failure": lambda seed: pumps(80, seed),
+    "40 run to failure": lambda seed: pumps(40, seed),
     "80, replaced at 20 to 110 days": lambda seed: replace_at_random(pumps(80, seed), 20, 110, seed=seed),
     "80, replaced when vibration looks worn": lambda seed: replace_when_worn(pumps(80, seed), "vibration", seed=seed),
     "12 run to failure": lambda seed: pumps(12, seed),
     "5 run to failure": lambda seed: pumps(5, seed),
-    "3 run to failure": lambda seed: pumps(3, seed),
     "40 with signals of pure noise": lambda seed: noisy(pumps(40, seed), seed),
 }
 
 
-def cases():
-    header("pumps", "failures", "model", "RMSE, days", "bias, days", "coverage, %", "width, days")
-    for case, make in CASES.items():
-        test = noisy(pumps(150, 99), 99) if "noise" in case else pumps(150, 99)
-        points, fleets = moments(test, 4000), [make(seed) for seed in range(FLEETS)]
-        for model in ("km", "auto"):
-            champions = [train(fleet, model).champion for fleet in fleets]
-            held = (HeldOut.of(test, points, each.predict(test, points).curves) for each in champions)
-            mean = pd.DataFrame([Judge.of(each, test).summary() for each in held]).mean()
-            chosen = ", ".join(sorted({f"`{each.model.name}`" for each in champions}))
-            row(
-                case,
-                f"{np.mean([fleet.n_failures for fleet in fleets]):.0f}",
-                chosen if model == "km" else f"`auto` ({chosen})",
-                *(
-                    f"{mean['rmse']:.1f}",
-                    f"{mean['bias']:+.1f}",
-                    f"{100 * mean['coverage']:.0f}",
-                    f"{mean['width']:.0f}",
-                ),
-            )
+def measure(case, model):
+    test = noisy(pumps(150, 99), 99) if "noise" in case else pumps(150, 99)
+    points, fleets = moments(test, 3000), [CASES[case](seed) for seed in range(FLEETS)]
+    champions = [train(fleet, model).champion for fleet in fleets]
+    held = (HeldOut.of(test, points, each.predict(test, points).curves) for each in champions)
+    mean = pd.DataFrame([Judge.of(each, test).summary() for each in held]).mean()
+    chosen = ", ".join(sorted({f"`{each.model.name}`" for each in champions}))
+    return {
+        "pumps": case,
+        "failures": f"{np.mean([fleet.n_failures for fleet in fleets]):.0f}",
+        "model": f"`auto` ({chosen})" if model == "auto" else chosen,
+        "RMSE": f"{mean['rmse']:.1f}",
+        "bias": f"{mean['bias']:+.1f}",
+        "coverage": f"{mean['coverage']:.0%}",
+        "width": f"{mean['width']:.0f}",
+    }
 
 
 def large():
@@ -80,9 +74,9 @@ def large():
         step(running, running.running())
     seconds = np.diff([*clock, time.process_time()])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    header("readings", "champion", "train, s", "predict 5,000, s", "explain 5,000, s", "peak memory, GB")
-    row(f"{len(fleet.readings):,}", f"`{champion.model.name}`", *(f"{each:.1f}" for each in seconds), f"{peak:.1f}")
+    steps = dict(zip(["train, s", "predict 5,000, s", "explain 5,000, s"], seconds.round(1), strict=True))
+    return {"readings": f"{len(fleet.readings):,}", "champion": champion.model.name, **steps, "peak GB": round(peak, 1)}
 
 
 if __name__ == "__main__":
-    large() if sys.argv[1:] == ["large"] else cases()
+    markdown([large()] if "large" in sys.argv else [measure(case, model) for case in CASES for model in ("km", "auto")])

@@ -25,6 +25,7 @@ _GROUP_FAILURES = 10  # With fewer failures, short and long estimates share one 
 _MOMENTS_WORTH = 2  # A life's many moments tell about as much as this many independent ones.
 _ROUNDS = 6
 _OPEN = 0.02  # A curve that ends above this has no upper tail to correct, and is left as it is.
+_FAR = 3.2
 _MOST_WIDENING = 2.0
 
 
@@ -122,7 +123,9 @@ def _with_tails(curves: Curves, failures: int) -> Curves:
     low, high = np.abs(_Z + edge).argmin(), np.abs(_Z - edge).argmin()
     middle = (logs[:, [high]] - logs[:, [low]]) / max(_Z[high] - _Z[low], 1.0)
     rate = np.maximum(np.minimum(middle / 2, 0.25), 0.7 / np.sqrt(failures))
-    logs[:, high:] = np.maximum(logs[:, high:], logs[:, [high]] + rate * (_Z[high:] - _Z[high]))
+    # Upwards it is remaining life itself that grows steadily, until the chance is too small to move the mean.
+    growth = np.log1p(rate * (_Z[high:] - _Z[high])) + (_Z[high:] - _FAR).clip(0)
+    logs[:, high:] = np.maximum(logs[:, high:], logs[:, [high]] + growth)
     logs[:, :low] = np.minimum(logs[:, :low], logs[:, [low]] + rate * (_Z[:low] - _Z[low]))
     return Curves.from_quantiles(ndtr(_Z), np.exp(logs) - offset)
 
@@ -160,6 +163,7 @@ def _widening(failures: int) -> float:
 
 
 def _widened(curves: Curves, factor: float, mean: Floats) -> Curves:
-    """The curves with the logarithm of remaining life spread by `factor`, and scaled to the given mean."""
-    spread = Curves((curves.ahead / curves.ahead[:, -1:].clip(1e-300)) ** factor, curves.survival)
+    """The curves spread about their means by `factor`, but not below 0, and then scaled to the given mean."""
+    ratio = curves.ahead / curves.mean()[:, None].clip(1e-300)
+    spread = Curves(np.where(ratio < 1, ratio.clip(max=1) ** factor, 1 + factor * (ratio - 1)), curves.survival)
     return Curves(spread.ahead * (mean / spread.mean().clip(1e-300))[:, None], curves.survival)

@@ -21,7 +21,8 @@ from rulcore.models.base import Reason
 from rulcore.models.learned import LearnedModel, Scorer
 
 _CUTS = 20
-_PENALTY = 0.005
+_DUST = 1e-3  # What smoothing leaves of a signal that seldom moves, in standard deviations. No rule should cut there.
+_PENALTY = 0.005  # On the squared effects. It spreads an effect over rules that agree, which steadies the estimate.
 _LISTED_UNITS = 50
 _TAUGHT = 0.8  # The share of the target that is a network's estimate, which has each life's own luck smoothed out.
 
@@ -129,7 +130,8 @@ def _readable(feature: Feature, health_index: bool) -> bool:
 
 
 def _frame(table: Floats, columns: Ints, names: tuple[str, ...], units: Floats) -> pd.DataFrame:
-    return pd.DataFrame(units[0] + units[1] * table[:, columns], columns=list(names))
+    values = table[:, columns]
+    return pd.DataFrame(units[0] + units[1] * np.where(np.abs(values) < _DUST, 0, values), columns=list(names))
 
 
 def _class_of(rule: Rule, horizon: float, fleet: Fleet) -> str:

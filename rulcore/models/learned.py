@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rulcore.arrays import Bools, Floats, Record
 from rulcore.curves import Curves
@@ -20,6 +21,7 @@ from rulcore.models.base import Forecast, Model, Needs, Reason
 from rulcore.models.baseline import Baseline, with_caveat
 
 _BASELINE_STEPS = 200
+_OUTLASTED = 0.001  # With less chance than this of having lasted since its last reading, that reading is out of date.
 _MUCH = 0.3  # With this share of the health index resting on signals that have gone, the interval no longer holds.
 
 
@@ -70,7 +72,12 @@ class LearnedModel(Model):
 
     @classmethod
     def _fit(cls, fleet: Fleet, options: Any, seed: int) -> Self:
-        baseline, course = Baseline.fit(fleet, _BASELINE_STEPS), Course.of(fleet, seed)
+        # On tables this small more threads only contend, and would make the rounding depend on their number.
+        with threadpool_limits(1):
+            return cls._study(Baseline.fit(fleet, _BASELINE_STEPS), Course.of(fleet, seed), options)
+
+    @classmethod
+    def _study(cls, baseline: Baseline, course: Course, options: Any) -> Self:
         held = {number: course.fold == number for number in course.folds}
         scorers = [cls._learn(course.lesson(~rows, number), options, course) for number, rows in held.items()]
         scorers = cls._tune(scorers, [course.lesson(rows) for rows in held.values()], options)
@@ -94,10 +101,8 @@ class LearnedModel(Model):
 
     def predict(self, fleet: Fleet, points: Points) -> Forecast:
         read, trends, curves = self._read(fleet, points)
-        by_age = self.baseline.predict(fleet, points.take(~read))
         order = np.argsort(np.append(np.flatnonzero(read), np.flatnonzero(~read)))
-        unread = "It has no recent reading that the model can use, so the estimate is from its age alone."
-        parts = self._judge(curves, trends), with_caveat(by_age, np.ones(len(by_age.curves), bool), unread)
+        parts = self._judge(curves, trends), self._by_age(fleet, points.take(~read))
         forecast = Forecast(
             Curves.concat([part.curves for part in parts]).take(order),
             np.concatenate([part.status for part in parts])[order],
@@ -152,9 +157,16 @@ class LearnedModel(Model):
         curves = self.outlooks[0].curves(score, trends.age)
         if trends.late.any():
             curves = curves.where(~trends.late, self.outlooks[-1].curves(score, trends.age))
-        current = curves.at(since[:, None])[:, 0] > 0
+        current = curves.at(since[:, None])[:, 0] > _OUTLASTED
         read[read] = current
         return read, trends.take(current), curves.after(since).take(current)
+
+    def _by_age(self, fleet: Fleet, points: Points) -> Forecast:
+        """The forecast for points with no reading to go on."""
+        forecast, unread = self.baseline.predict(fleet, points), fleet.rows_at(points) < 0
+        forecast = with_caveat(forecast, unread, "It has no readings yet, so the estimate is from its age alone.")
+        unusable = "Its readings are out of date or lack the model's signals, so the estimate is from its age alone."
+        return forecast.flag(~unread, "extrapolated", unusable)
 
     def _judge(self, curves: Curves, trends: Trends) -> Forecast:
         """Statuses and caveats for the points that have readings."""
