@@ -13,6 +13,7 @@ import tarfile
 import tempfile
 import time
 import warnings
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -20,7 +21,7 @@ import pandas as pd
 import pywt
 from scipy import io, signal, stats
 
-from benchmarks.measuring import Measured, markdown, measure
+from benchmarks.measuring import markdown, measure
 from benchmarks.public_data import DATA
 from warehouse.readers.base import SourceFile
 from warehouse.readers.waveform.number_grid import read_known_grid
@@ -72,13 +73,29 @@ def tsfel_loop():
     return lambda path: tsfel.time_series_features_extractor(chosen, read_with_pandas(path).T, fs=25_600, verbose=0)
 
 
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    processor_seconds: float | None
+    megabytes: float | None = None
+
+    def row(self, name, baseline=None):
+        return {
+            "": name,
+            "seconds": f"{self.seconds:.1f}",
+            "against the loop": f"{baseline.seconds / self.seconds:.1f}×" if baseline else "",
+            "CPU seconds": f"{self.processor_seconds:.1f}" if self.processor_seconds else "",
+            "peak MB": f"{self.megabytes:,.0f}" if self.megabytes else "",
+        }
+
+
 def time_loop(function, files, total):
-    """The seconds that a loop would take for `total` files, from the processor time that it takes for these."""
+    """What a loop would take for `total` files, from what it takes for these."""
     function(files[0])
-    started = time.process_time()
+    started, used = time.perf_counter(), time.process_time()
     for path in files:
         function(path)
-    return (time.process_time() - started) * total / len(files)
+    return Cost((time.perf_counter() - started) * total / len(files), (time.process_time() - used) * total / len(files))
 
 
 def repeat_files(originals, folder, count):
@@ -112,15 +129,16 @@ def fresh_workspace(folder, vibration):
 def load(folder, count, vibration=""):
     """The load alone, from finding the files to flagged, stored features, with Dask's start-up."""
     measured = measure([sys.executable, "-m", "benchmarks.vibration_load", fresh_workspace(folder, vibration)])
-    seconds, loaded = measured.output.split()
+    seconds, processor_seconds, loaded = measured.output.split()
     if int(loaded) != count:
         raise SystemExit(f"Only {loaded} of {count} files were loaded.")
-    return Measured(float(seconds), "", measured.megabytes)
+    return Cost(float(seconds), float(processor_seconds), measured.megabytes)
 
 
 def ingest(folder, vibration=""):
     """The whole command, with Prefect's server, the quality checks, the lives and publishing."""
-    return measure([sys.executable, "-m", "flows", "ingest", "-w", fresh_workspace(folder, vibration)])
+    measured = measure([sys.executable, "-m", "flows", "ingest", "-w", fresh_workspace(folder, vibration)])
+    return Cost(measured.seconds, None, measured.megabytes)
 
 
 def scan(path):
@@ -139,33 +157,24 @@ def compare(root, count):
 
     sample = files[:: max(1, count // _SAMPLE)]
     baseline = time_loop(lambda path: [scipy_features(values) for values in read_with_pandas(path)], sample, count)
-    rows = []
-
-    def show(name, seconds, megabytes=None, *, comparable=True):
-        ratio, memory = f"{baseline / seconds:.1f}×" if comparable else "", f"{megabytes:,.0f}" if megabytes else ""
-        rows.append(
-            {f"{count:,} files": name, "seconds": f"{seconds:.1f}", "against the loop": ratio, "peak MB": memory}
-        )
-
-    show(f"pandas and SciPy loop, 25 features a channel (timed on {len(sample):,} files)", baseline)
-    for name, measured in (
-        ("rulcore, the same features, files to store", lambda: load(root / "all", count, SAME_FEATURES)),
-        ("rulcore, the same features, the whole of `rul ingest`", lambda: ingest(root / "all", SAME_FEATURES)),
-        ("rulcore, every feature and the diagnosis, files to store", lambda: load(root / "all", count)),
-        ("rulcore, the 11 time-domain features alone", lambda: load(root / "all", count, 'features = ["time"]')),
-    ):
-        result = measured()
-        show(name, result.seconds, result.megabytes, comparable="alone" not in name)
+    whole, part = root / "all", root / "tenth"
+    rows = [
+        baseline.row(f"pandas and SciPy loop, {count:,} files (timed on {len(sample):,})"),
+        load(whole, count, SAME_FEATURES).row("rulcore, the same features, files to store", baseline),
+        ingest(whole, SAME_FEATURES).row("the same, the whole of `rul ingest`", baseline),
+        load(whole, count).row("rulcore, every feature and the diagnosis", baseline),
+        load(whole, count, 'features = ["time"]').row("rulcore, the 11 time-domain features"),
+    ]
     if importlib.util.find_spec("tsfel"):
-        show("pandas and TSFEL loop, 7 of those 11", time_loop(tsfel_loop(), sample, count), comparable=False)
-    show("parsing alone, pandas, one core", time_loop(read_with_pandas, sample, count))
-    show("parsing alone, rulcore's scanner, one core", time_loop(scan, sample, count))
+        rows.append(time_loop(tsfel_loop(), sample, count).row("pandas and TSFEL loop, 7 of those 11"))
     orders = "fault_orders = { bpfo = 6.7, bpfi = 9.5 }"
-    for name, result in (
-        (f"rulcore, every feature, {tenth:,} files", load(root / "tenth", tenth)),
-        ("rulcore, every feature, fifty 6-second recordings at 97,656 Hz", load(root / "turbine", 50, orders)),
-    ):
-        show(name, result.seconds, result.megabytes, comparable=False)
+    rows += [
+        time_loop(read_with_pandas, sample, count).row("parsing alone, pandas, one core", baseline),
+        time_loop(scan, sample, count).row("parsing alone, rulcore's scanner, one core", baseline),
+        load(part, tenth).row(f"rulcore, every feature, {tenth:,} files"),
+        ingest(part, SAME_FEATURES).row(f"the whole of `rul ingest`, the loop's features, {tenth:,} files"),
+        load(root / "turbine", 50, orders).row("rulcore, every feature, fifty 6 s recordings at 97,656 Hz"),
+    ]
     markdown(rows)
 
 

@@ -4,6 +4,8 @@ import sys
 import time
 
 if __name__ == "__main__":
+    import psutil
+
     from tasks.cluster import Cluster
     from tasks.loading import load_files
     from warehouse.ledger import Ledger
@@ -12,7 +14,7 @@ if __name__ == "__main__":
     from warehouse.store import open_store
     from warehouse.workspace import Workspace
 
-    started = time.perf_counter()
+    started, used = time.perf_counter(), time.process_time()
     workspace = Workspace.at(sys.argv[1])
     fleet = workspace.settings().fleet("default")
     with open_store(workspace) as store:
@@ -22,6 +24,8 @@ if __name__ == "__main__":
             versions = load_files(Ledger(store, "default"), files, cluster, "benchmark")
             flag_lapses(store, "default", fleet.vibration)
             seconds = time.perf_counter() - started
+            others = sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+            processor_seconds = time.process_time() - used + others
         finally:
             cluster.close()
-    print(seconds, sum(version.status == "loaded" for version in versions))
+    print(seconds, processor_seconds, sum(version.status == "loaded" for version in versions))
