@@ -72,6 +72,7 @@ def main() -> None:
                     {
                         "step": f"{step}, {name} ({path.stat().st_size / 1e6:,.0f} MB)",
                         "seconds": f"{told['seconds']:.1f}",
+                        "CPU seconds": f"{told['cpu']:.1f}",
                         "peak MB": f"{measured.megabytes:,.0f}",
                         "findings": told["findings"],
                     }

@@ -8,10 +8,10 @@ from expectations.rows import Rows, Series, changes, findings
 from rulcore.arrays import Bools
 
 LOOK_BACK = 200
-"""The steps that a gap is compared with: enough hourly readings to hold the last weekend."""
+"""The steps that make a unit's usual one."""
 
 _FEWEST = 10
-# A gap is this many times the mean of the steps before it, and this many times the longest.
+# A gap is this many times the mean of the steps before it, and this many times the longest of its habits.
 _OVER_MEAN, _OVER_LONGEST = 10.0, 3.0
 _UNUSUAL = (Between("over_mean", high=_OVER_MEAN), Between("over_longest", high=_OVER_LONGEST))
 
@@ -74,10 +74,13 @@ def _unusual(steps: Series) -> np.ndarray:
     seen = number[:-1] - number[since]
     mean = (total[:-1] - total[since]) / np.maximum(seen, 1)
     at = np.flatnonzero((seen >= _FEWEST) & (steps.value > _OVER_MEAN / 2 * mean))
-    longest = (
-        pd.Series(steps.value).groupby(steps.unit(place)).rolling(LOOK_BACK, 1).max().to_numpy() if len(at) else mean
-    )
-    summary = {"over_mean": steps.value[at] / mean[at], "over_longest": steps.value[at] / longest[at - 1]}
+    if not len(at):
+        return at
+    # A pause that has come twice before, such as a night or a weekend, is a habit.
+    unit, length = steps.unit(place), np.nan_to_num(steps.value)
+    longest = pd.Series(length).groupby(unit).cummax().groupby(unit).shift(fill_value=0)
+    second_longest = np.minimum(longest, length).groupby(unit).cummax().to_numpy()
+    summary = {"over_mean": length[at] / mean[at], "over_longest": length[at] / second_longest[at - 1]}
     return at[breaking("gaps", pd.DataFrame(summary), *_UNUSUAL).index]
 
 

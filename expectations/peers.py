@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from expectations.conversions import CONVERSIONS
 from expectations.judge import Between, breaking, validate
 from expectations.rows import changes, stack
 from expectations.sample import Sample, fleet_findings
-from expectations.scale import CONVERSIONS, CURE, NOISE_RATIO, WINDOW
+from expectations.scale import CURE, NOISE_RATIO, WINDOW
 
 _FEWEST_PEERS, _FEWEST_VALUES = 3, 5
 _VAST = [conversion for conversion in CONVERSIONS if conversion.vast and np.log10(conversion.factor) % 1 == 0]

@@ -5,57 +5,15 @@ and after, its level and its noise both change by a known factor, it has not bee
 unit's other signals carry on as they were. Sizes are compared as natural logarithms.
 """
 
-import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 import pandas as pd
 
+from expectations.conversions import CONVERSIONS, TEMPERATURES, Conversion, is_temperature
 from expectations.judge import Between, validate
 from expectations.rows import Series, findings
 from rulcore.arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Conversion:
-    """New value = `factor` × old value + `offset`."""
-
-    example: str
-    factor: float
-    offset: float = 0.0
-
-    @property
-    def vast(self) -> bool:
-        """Whether it is beyond what wear or a change of load does to a steady signal."""
-        return abs(np.log10(self.factor)) > 1.99
-
-    def undo(self, values: Floats) -> Floats:
-        return (values - self.offset) / self.factor
-
-
-def _both_ways(*pairs: tuple[str, str, float, float]) -> tuple[Conversion, ...]:
-    return (
-        *(Conversion(f"{old} to {new}", factor, offset) for old, new, factor, offset in pairs),
-        *(Conversion(f"{new} to {old}", 1 / factor, -offset / factor) for old, new, factor, offset in pairs),
-    )
-
-
-CONVERSIONS = _both_ways(
-    ("psi", "kPa", 6.895, 0),
-    ("g", "m/s²", 9.807, 0),
-    ("MPa", "bar", 10, 0),
-    ("bar", "psi", 14.504, 0),
-    ("inches", "mm", 25.4, 0),
-    ("Hz", "rpm", 60, 0),
-    ("bar", "kPa", 100, 0),
-    ("MPa", "psi", 145.04, 0),
-    ("kW", "W", 1e3, 0),
-    ("bar", "Pa", 1e5, 0),
-    ("MPa", "Pa", 1e6, 0),
-)
-_TEMPERATURES = _both_ways(("°C", "°F", 1.8, 32), ("°C", "K", 1, 273.15))
-_TEMPERATURE_NAME = re.compile(r"temp|°|deg ?[cf]", re.IGNORECASE)
 
 WINDOW = 20
 _FEWEST = 5
@@ -68,14 +26,18 @@ _TOLERANCE, _VAST_TOLERANCE = 0.15, 0.7
 NOISE_RATIO = np.log(3.0)
 # Another signal that moves by this many of its standard deviations shows that the machine itself changed.
 _MOVED = 4.0
+# A unit that goes to the other level this often is changing its duty.
+_HABIT = 3
+# The least ratio of one value to the next that is looked into: well under any factor, for noise blurs them.
+_LEAP, _THERMAL_LEAP = 2.5, 1.6
 CURE = "Convert it in the file or, if it is true, set quality.trust in rul.toml."
 
 
 def measure_jumps(series: Series, signal: str) -> pd.DataFrame | None:
     """Each jump between two steady levels that is near a conversion, with its marks."""
     series = series.take(series.value != 0)  # Zero is the same in any unit, and is what a stopped machine reads.
-    thermal = bool(_TEMPERATURE_NAME.search(signal))
-    at = _lasting_jumps(series, 1.6 if thermal else 2.5)
+    thermal = is_temperature(signal)
+    at = _lasting_jumps(series, _THERMAL_LEAP if thermal else _LEAP)
     before = series.window(at, -WINDOW, 0)
     # Noise about zero leaps by any factor, and changes sign.
     one_sign = ~(before * np.sign(before[:, -1:]) <= 0).any(axis=1)
@@ -83,31 +45,36 @@ def measure_jumps(series: Series, signal: str) -> pd.DataFrame | None:
     if not len(at):
         return None
     after = series.window(at, 0, WINDOW)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         # What follows a return to the old level is no part of the new one.
         step = np.abs(np.log(after / before[:, -1:]))
         after[np.maximum.accumulate(step < step[:, :1] / 2, axis=1)] = np.nan
-        conversions = CONVERSIONS + (_TEMPERATURES if thermal else ())
+        conversions = CONVERSIONS + (TEMPERATURES if thermal else ())
         fits = pd.concat(_fit(before, after, conversion) for conversion in conversions)
     best = fits[fits["miss"] < 2].sort_values("distance", kind="stable").groupby(level=0).head(1).sort_index()
     at = at[best.index]
     # A new part may well run at a tenth of the worn one's level.
     renewed = series.rows.spell[series.row[at]] != series.rows.spell[series.row[at - 1]]
-    best = best.assign(signal=signal, at=at, row=series.row[at])[~renewed | best["vast"]]
+    best = best.assign(signal=signal, at=at, row=series.row[at], unit=series.unit(at))[~renewed | best["vast"]]
     best = best[(best["after"] >= _FEWEST) | series.is_latest(best["at"] + best["after"] - 1)]
     suite = (Between("miss", high=1), Between("apart", low=_APART), Between("noise", -NOISE_RATIO, NOISE_RATIO))
     return _changes(series, best[~np.logical_or.reduce(validate("scale", best, *suite))])
 
 
-def check_scale(jumps: pd.DataFrame, signals: Iterable[str], series_of: Callable[[str], Series]) -> pd.DataFrame:
-    """Findings from the jumps of all signals. One that another signal bears out is at most noted."""
+def check_scale(
+    jumps: pd.DataFrame, signals: Iterable[str], conditions: Collection[str], series_of: Callable[[str], Series]
+) -> pd.DataFrame:
+    """Findings from the jumps of all signals. One that may be a change of duty is at most noted."""
     moved = np.zeros(len(jumps))
     for signal in signals:
-        converted = jumps["row"].isin(jumps.loc[jumps["signal"] == signal, "row"])
-        moved = np.fmax(moved, np.where(converted, 0, _movement(series_of(signal), jumps)))
+        converted = jumps["row"].isin(jumps.loc[jumps["signal"] == signal, "row"]) & (signal not in conditions)
+        moved = np.fmax(moved, np.where(converted, 0, _movement(series_of(signal), jumps, signal in conditions)))
     [borne_out] = validate("scale", pd.DataFrame({"moved": moved}), Between("moved", high=_MOVED))
-    found = jumps[~borne_out | (jumps["certain"] & jumps["vast"])]
-    certain = found["certain"].to_numpy() & ~borne_out[found.index]
+    duty = borne_out | jumps["signal"].isin(conditions)
+    found = jumps.assign(duty=duty)[~duty | (jumps["certain"] & jumps["vast"])]
+    habit = found.groupby(["signal", "unit"])["row"].transform("size") >= _HABIT
+    found = found.assign(duty=found["duty"] | habit)[~habit | ~found.duplicated(["signal", "unit"])]
+    certain = (found["certain"] & ~found["duty"]).to_numpy()
     reasons = [
         f"{jump.signal} jumps from about {jump.old:.4g} to {jump.new:.4g}, as if from {jump.conversion.example}. "
         + (CURE if sure else "It is still used, since damage or a change of duty could do the same.")
@@ -123,7 +90,7 @@ def _lasting_jumps(series: Series, ratio: float) -> Ints:
     value = series.value
     if len(value) <= _FEWEST or 0 < value.max() < ratio * value.min():
         return np.empty(0, np.int64)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+    with np.errstate(all="ignore"):
         change = value[_FEWEST:] / value[_FEWEST - 1 : -1]
         at = np.flatnonzero((change > ratio) | ((change > 0) & (change < 1 / ratio))) + _FEWEST
         rises = change[at - _FEWEST] > 1
@@ -180,7 +147,7 @@ def _changes(series: Series, jumps: pd.DataFrame) -> pd.DataFrame | None:
     disbelieved = np.zeros(len(value), np.bool_)
     for jump in jumps.to_dict("records"):
         at = jump["at"]
-        start, stop = series.bounds[series.unit(at) + np.arange(2)]
+        start, stop = series.bounds[jump["unit"] + np.arange(2)]
         old, new = np.median(value[at - _FEWEST : at]), np.median(value[at : at + jump["after"]])
         reach = abs(np.log(new / old)) / 3
         seen = _near(value[start:at], new, reach) & ~disbelieved[start:at]
@@ -201,11 +168,11 @@ def _changes(series: Series, jumps: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _near(values: Floats, level: Floats | float, reach: float) -> np.ndarray:
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         return np.abs(np.log(values / level)) < reach
 
 
-def _movement(series: Series, jumps: pd.DataFrame) -> Floats:
+def _movement(series: Series, jumps: pd.DataFrame, condition: bool) -> Floats:
     """How far a signal moves at each jump, in its standard deviations, unless it was converted along with that one."""
     row = jumps["row"].to_numpy()
     at, unit = np.searchsorted(series.row, row), series.rows.unit[row]
@@ -214,8 +181,9 @@ def _movement(series: Series, jumps: pd.DataFrame) -> Floats:
     known &= series.rows.spell[row] == series.rows.spell[row - 1]
     before, after = series.window(at[known], -WINDOW, 0), series.window(at[known], 0, _FEWEST)
     moved = np.full(len(jumps), np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         (old, spread), (new, _) = _moments(before, before), _moments(after, after)
         undone = [conversion.undo(level) for conversion, level in zip(jumps["conversion"][known], new, strict=True)]
-        moved[known] = np.minimum(np.abs(new - old), np.abs(undone - old)) / (spread + 1e-4 * np.abs(old))
+        converted = np.where(jumps["vast"][known] & (not condition), np.abs(undone - old), np.inf)
+        moved[known] = np.minimum(np.abs(new - old), converted) / (spread + 1e-4 * np.abs(old))
     return moved

@@ -55,7 +55,11 @@ def check_stuck(series: Series, signal: str) -> pd.DataFrame | None:
     ]
     extent = {"n_rows": last - certain + 1, "ongoing": series.is_latest(last) & np.isin(kind, ("frozen", "extreme"))}
     found = findings("stuck_sensor", "noted", series.row[certain], series.row[last], reasons, signal=signal, **extent)
-    return found.assign(effect=np.where(kind == "frozen", "withheld", "noted"))
+    # A machine may stop every night, which is worth saying once.
+    again = (
+        np.isin(kind, ("resting", "clipped")) & pd.DataFrame({"unit": series.unit(first), "kind": kind}).duplicated()
+    )
+    return found.assign(effect=np.where(kind == "frozen", "withheld", "noted"))[~again]
 
 
 def _kinds(series: Series, first: Ints) -> np.ndarray:

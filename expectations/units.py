@@ -21,7 +21,7 @@ class Rules:
     Attributes:
         signals: Its numeric signals.
         trusted: Signals that may do anything within their ranges.
-        conditions: Signals that may also hold still or fall silent.
+        conditions: Signals that may hold still, fall silent or step to another level.
         running_when: A signal, and the value above which the machine is on.
         max_gap_seconds, max_gap_age: The longest step between dated readings, and between undated ones.
     """
@@ -102,7 +102,7 @@ class _Inspection:
                 self._add(stuck.check_stuck(sound, signal))
                 self._add(gaps.check_silence(given, signal, moments))
         if len(all_jumps := stack(jumps)):
-            self._add(scale.check_scale(all_jumps, rules.signals, self._sound_series))
+            self._add(scale.check_scale(all_jumps, rules.signals, rules.conditions, self._sound_series))
         if rules.running_when:  # Its last value before the first row that is needed says whether the machine was on.
             told = np.append(-1, rows.series(self.values(rules.running_when[0]), self.kept).row)
             self.resume = np.maximum(told[np.searchsorted(told, self.resume, "right") - 1], rows.bounds[:-1])

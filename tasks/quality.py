@@ -15,12 +15,13 @@ from warehouse.lives.derive import History, derive_history
 from warehouse.quality import findings
 from warehouse.quality.batches import untrained_files
 from warehouse.quality.changes import checked_digest, fleet_digest, unit_states
+from warehouse.quality.findings import Result
 from warehouse.quality.marks import Marks
 from warehouse.quality.reading import UnitGroup, first_places, read_sample, text_columns, unit_groups, waveform_channels
 from warehouse.readers.table.cells.labels import matches
 from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings
-from warehouse.store import Store, now
+from warehouse.store import Store
 
 # The checks that leave marks of their own. What the readers refuse is reported under "schema".
 _MARKING = [name for name in CHECKS if name != "schema"]
@@ -127,8 +128,8 @@ def _check_fleet(
         sample, doubted = Sample(places, values), [name for name in values if name not in rules.trusted]
         leaks = check_leakage(sample, [name for name in doubted if name not in genuine])
         measured = [name for name in doubted if name in rules.signals and name not in set(leaks["signal"])]
-        unscaled = check_levels(sample, measured)
-        flat = check_flat(sample, [name for name in measured if name not in rules.conditions])
+        symptoms = [name for name in measured if name not in rules.conditions]
+        unscaled, flat = check_levels(sample, symptoms), check_flat(sample, symptoms)
         hidden += [leaks, unscaled]
         noted += [flat, check_drift(sample.without(unscaled), measured), check_copies(sample)]
     # Components share their machine's readings, and so may each give the same finding.
@@ -140,24 +141,18 @@ def _check_fleet(
 
 
 def _report(run: Run, machine: str, blocked: str | None) -> None:
-    """Record every check's result, and tell of those whose findings have changed."""
-    store = run.store
-    found, told = findings.summarise_findings(store, machine), findings.latest_details(store, machine)
-    results = dict.fromkeys(CHECKS, (0, 0, None)) | {
-        check.Index: (check.n_findings, check.n_rows, check.detail) for check in found.itertuples()
-    }
-    n_refused, n_rows, story = findings.summarise_refusals(store, machine, _MARKING)
-    n_findings, n_doubted, detail = results["schema"]
-    results["schema"] = (n_findings + n_refused, n_doubted + n_rows, detail or story)
-    results["batch"] = (int(blocked is not None), 0, blocked)
-    table = pd.DataFrame(results.values(), columns=["n_findings", "n_rows", "detail"])
-    table = table.assign(check_name=list(results), passed=table["n_findings"] == 0, expectation=list(CHECKS.values()))
-    store.insert("quality_results", table, fleet=machine, run_id=run.run_id, checked_at=now())
-    for name in (name for name in CHECKS if name in found.index):
-        check = found.loc[name]
-        if told.get(name) != (results[name][2], results[name][1]):
-            more = f" The table quality_findings has {check.n_findings - 1:,} more." if check.n_findings > 1 else ""
-            run.warn(machine, f"{_EFFECTS[check.effect]} by the {name} check: {check.detail}{more}")
-    failed = [name for name in CHECKS if results[name][0]]
+    """Record every check's result, and warn of the findings that have changed since the last ones."""
+    found, told = findings.summarise_findings(run.store, machine), findings.latest_results(run.store, machine)
+    refused = findings.summarise_refusals(run.store, machine, _MARKING)
+    results = {name: found.get(name, Result()) for name in CHECKS}
+    results["schema"] += refused
+    results["batch"] = Result(1, 0, blocked) if blocked else Result()
+    findings.record_results(run.store, machine, run.run_id, results, CHECKS)
+    for name, result in results.items():
+        if name in found and result != told.get(name):
+            more = found[name].n_findings - 1
+            rest = f" The table quality_findings has {more:,} more." if more else ""
+            run.warn(machine, f"{_EFFECTS[found[name].effect]} by the {name} check: {result.detail}{rest}")
+    failed = [name for name, result in results.items() if result.n_findings]
     passed = f"{len(CHECKS) - len(failed)} of {len(CHECKS)} quality checks passed"
     run.tell(machine, f"{passed}; see quality_results for {', '.join(failed)}." if failed else f"{passed}.")

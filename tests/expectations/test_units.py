@@ -79,6 +79,7 @@ def test_sound_signals_raise_no_finding():
         "three duties": steady() * duty,
         "new duty, same noise": np.where(LATER, 600, 6) + noise(size=0.1),
         "new duty, all signals": (steady() * np.where(LATER, 10, 1), steady(50, 1) + 20 * LATER),
+        "load and all, tenfold": (steady() * np.where(LATER, 10, 1), np.where(LATER, 100.0, 10.0)),
         "a shock": with_values(steady(), 100, 600),
         "damage by no factor": steady() * np.where(LATER, 37, 1),
     }
@@ -113,6 +114,11 @@ def test_each_spell_in_another_unit_ends_where_the_old_one_returns():
     wrong = ((AGE > 40) & (AGE <= 70)) | ((AGE > 130) & (AGE <= 140))
     found = check({"twice": steady() * np.where(wrong, 100, 1)})
     assert found == {"twice": [("scale", "withheld", 40, 30), ("scale", "withheld", 130, 10)]}
+
+
+def test_a_level_that_keeps_coming_back_is_a_duty():
+    found = check({"duty": steady() * np.where(AGE // 25 % 2, 0.01, 1)})
+    assert found == {"duty": [("scale", "noted", 24, 25)]}
 
 
 def test_a_frozen_sensor_is_withheld_only_from_when_that_could_be_known():
@@ -167,6 +173,7 @@ def test_stray_dates_and_unusual_gaps():
         "2099": with_values(hourly, -1, 4.1e9),
         "outage": hourly + 72 * HOUR * LATER,
         "nights off": hourly + 16 * HOUR * ((AGE - 1) // 8),
+        "a third pause": hourly + 72 * HOUR * np.digitize(AGE, [3, 6, 150]),
         "at random": 1.7e9 + np.random.default_rng(0).exponential(HOUR, LENGTH).cumsum(),
     }
     assert check(dict.fromkeys(clocks, steady()), clocks=list(clocks.values())) == {

@@ -370,7 +370,7 @@ def test_the_last_good_model_scores_while_a_bad_batch_stands(plant):
     assert "bar to kPa" in plant.rul("run").out
     assert plant.rows("SELECT age, status, model_id FROM fleet_rul") == [(100, "stale", champion)]
     assert "running/2.csv" in plant.rul("train").out
-    assert plant.rows("SELECT model_id FROM models") == [(champion,)]
+    assert plant.rows("SELECT model_id FROM models WHERE stored") == [(champion,)]
 
     plant.write("running/2.csv", rows[60:])
     plant.rul("run")

@@ -1,38 +1,70 @@
 """What the findings add up to: each check's result, whether to train, and the units in doubt."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
 import pandas as pd
 
 from warehouse.quality.batches import REFUSED
-from warehouse.store import Store
+from warehouse.store import Store, now
 
-_PLACE = (
-    """concat_ws(': ', nullif(concat_ws(', ', path, 'line ' || nullif(line, 0), 'unit ' || unit_id), ''), reason)"""
-)
+_PLACE = "nullif(concat_ws(', ', path, 'line ' || nullif(line, 0), 'unit ' || unit_id), '')"
+_DETAIL = f"concat_ws(': ', {_PLACE}, reason)"
 
 
-def summarise_findings(store: Store, machine: str) -> pd.DataFrame:
-    """By `check_name`: `n_findings`, `n_rows`, `n_units`, and the `detail` and `effect` of the most pressing one."""
+@dataclass(frozen=True)
+class Result:
+    """A check's findings and the rows that they concern, with the `detail` and `effect` of the most pressing one."""
+
+    n_findings: int = 0
+    n_rows: int = 0
+    detail: str | None = None
+    effect: str = field(default="noted", compare=False)
+
+    def __add__(self, other: Self) -> Self:
+        n_findings, n_rows = self.n_findings + other.n_findings, self.n_rows + other.n_rows
+        return replace(self, n_findings=n_findings, n_rows=n_rows, detail=self.detail or other.detail)
+
+
+def summarise_findings(store: Store, machine: str) -> dict[str, Result]:
+    """The result of each check that has findings."""
     pressing = "ORDER BY ongoing DESC, effect = 'noted', modified_ns DESC, path, line, unit_id, signal"
-    return store.frame(
-        f"""SELECT check_name, count(*) AS n_findings, coalesce(sum(n_rows), 0)::BIGINT AS n_rows,
-            count(DISTINCT unit_id) AS n_units, first({_PLACE} {pressing}) AS detail,
-            first(effect {pressing}) AS effect
-        FROM (SELECT * EXCLUDE (by_peers) FROM private.findings WHERE fleet = ?)
+    rows = store.rows(
+        f"""SELECT check_name, count(*), coalesce(sum(n_rows), 0), first({_DETAIL} {pressing}), first(effect {pressing})
+        FROM (FROM private.findings WHERE fleet = ?)
         LEFT JOIN (SELECT file_id, path, modified_ns FROM private.versions) USING (file_id) GROUP BY check_name""",
         machine,
-    ).set_index("check_name")
+    )
+    return {check: Result(*result) for check, *result in rows}
 
 
-def summarise_refusals(store: Store, machine: str, checks: list[str]) -> tuple[int, int, str | None]:
-    """The number of files and rows that the readers refused, of those rows alone, and the first one's story."""
-    return store.rows(
-        f"""SELECT count(*), count(line), first({_PLACE} ORDER BY line IS NOT NULL, path, line) FROM (
-            SELECT path, line, unit_id, reason FROM quarantine
-            WHERE fleet = $1 AND {REFUSED}
+def summarise_refusals(store: Store, machine: str, checks: list[str]) -> Result:
+    """The files and rows that the readers refused, as against the quality `checks`."""
+    [result] = store.rows(
+        f"""SELECT count(*), count(line), first({_DETAIL} ORDER BY line IS NOT NULL, path, line) FROM (
+            SELECT path, line, unit_id, reason FROM quarantine WHERE fleet = $1 AND {REFUSED}
             UNION ALL SELECT path, NULL, NULL, reason FROM files WHERE fleet = $1 AND status = 'quarantined')""",
         machine,
         checks,
-    )[0]
+    )
+    return Result(*result)
+
+
+def record_results(
+    store: Store, machine: str, run_id: str, results: Mapping[str, Result], expectations: Mapping[str, str]
+) -> None:
+    table = pd.DataFrame(
+        {"check_name": check, "passed": not result.n_findings, "expectation": expectations[check], **vars(result)}
+        for check, result in results.items()
+    )
+    store.insert("quality_results", table.drop(columns="effect"), fleet=machine, run_id=run_id, checked_at=now())
+
+
+def latest_results(store: Store, machine: str) -> dict[str, Result]:
+    query = """SELECT check_name, n_findings, n_rows, detail FROM quality_results WHERE fleet = ?
+        QUALIFY checked_at = max(checked_at) OVER ()"""
+    return {check: Result(*result) for check, *result in store.rows(query, machine)}
 
 
 def record_verdict(store: Store, machine: str, digest: str, blocked: str | None) -> None:
@@ -42,13 +74,6 @@ def record_verdict(store: Store, machine: str, digest: str, blocked: str | None)
 def training_blocked(store: Store, machine: str) -> str | None:
     """Why no model may be trained on a machine's data as last checked, or None if one may."""
     return store.value("SELECT blocked FROM private.checked_fleets WHERE fleet = ?", machine)
-
-
-def latest_details(store: Store, machine: str) -> dict[str, tuple[str | None, int]]:
-    """Each check's `detail` and `n_rows` when it last ran."""
-    query = """SELECT check_name, detail, n_rows FROM quality_results WHERE fleet = ?
-        QUALIFY checked_at = max(checked_at) OVER ()"""
-    return {check: (detail, n_rows) for check, detail, n_rows in store.rows(query, machine)}
 
 
 def doubts(store: Store, machine: str) -> dict[str, str]:

@@ -15,7 +15,7 @@ RESULTS = Table(
         Column("passed", "BOOLEAN", "Whether it found nothing."),
         Column("n_findings", "BIGINT", "The number of its findings; see `quality_findings`."),
         Column("n_rows", "BIGINT", "The rows or values that those concern."),
-        Column("detail", "VARCHAR", "Its first finding, with the place and the cure. Null if it passed."),
+        Column("detail", "VARCHAR", "Its most pressing finding, with the place and the cure. Null if it passed."),
         Column("expectation", "VARCHAR", "What it expects."),
     ),
 )
