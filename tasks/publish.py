@@ -18,5 +18,6 @@ def publish_run(run: Run) -> None:
     run.record()
     publish(run.store.workspace, run.store.connection, run.settings.retention.snapshots)
     run.published = True
+    log.info("Published %s.", run.store.workspace.published)
     for machine in run.machines:
         show_tables(run.store, run.flow, machine)

@@ -7,6 +7,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from warehouse.publish import open_published
+from warehouse.schema import stored_version
 from warehouse.settings.loading import Settings, machine_of
 from warehouse.settings.operations import Schedule
 from warehouse.settings.values import calendar_seconds
@@ -56,6 +57,7 @@ class FleetStatus:
 def fleet_statuses(workspace: Workspace, settings: Settings, moment: datetime) -> list[FleetStatus]:
     """The status at `moment` of every fleet in the settings, also of one that has nothing stored yet."""
     with open_published(workspace) as connection:
+        stored_version(connection)
 
         def by_fleet(query: str) -> dict[str, tuple[Any, ...]]:
             return {row[0]: row[1:] for row in connection.execute(query).fetchall()}
