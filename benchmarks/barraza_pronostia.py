@@ -14,7 +14,7 @@ from rulcore.fleet import Fleet, Points, Threshold
 from rulcore.models import model_class
 from rulcore.simulate.cracks import skip_sample
 
-SAMPLINGS = 10
+SAMPLINGS = 20
 SETTINGS = [
     {"holt": (level, trend), "forgetting": forgetting}
     for level, trend, forgetting in product((0.1, 0.3, 0.5), (0.5, 0.75, 0.9), (0.5, 0.85, 0.9))

@@ -16,8 +16,8 @@ _DOUBT_OF_YOUNG = 0.08
 
 
 def prepare(history: History) -> History:
-    """The history as it is fitted: at one duty, without spikes, since any repair."""
-    return history.at_hardest_duty().cleaned()
+    """The history as it is fitted: at one duty, without spikes, since any repair, and without any cycle."""
+    return history.at_hardest_duty().cleaned().at_peak_of_cycle()
 
 
 def averaged_passage(raw: History, experience: Experience | None, threshold: Threshold, fleet: Fleet) -> Passage:

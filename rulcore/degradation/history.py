@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from rulcore.arrays import Bools, Floats
+from rulcore.degradation.cycles import find_cycle
 from rulcore.degradation.limits import Series
 from rulcore.degradation.spikes import find_spikes, last_recovery
 from rulcore.fleet import Fleet, Points, Threshold
@@ -57,6 +58,11 @@ class History:
             )
             history = history.take(slice(repair, None), caveat)
         return history
+
+    def at_peak_of_cycle(self) -> Self:
+        """The readings as they would be at the top of any regular cycle, where the limit comes first."""
+        cycle = find_cycle(self.ages, self.values)
+        return self if cycle is None else replace(self, values=self.values - cycle + cycle.max())
 
     def at_hardest_duty(self) -> Self:
         """The readings as they would be under the harshest recent conditions, under which the limit comes first."""

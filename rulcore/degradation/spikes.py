@@ -19,6 +19,8 @@ _MAD_TO_DEVIATION = 1.4826
 # A repair that nobody recorded shows as one drop that is far beyond the noise and undoes much of the wear.
 _RECOVERY_DEVIATIONS = 10.0
 _RECOVERY_SHARE = 0.4
+# A signal that leaps as far away and back is a faulty sensor or a stopped machine, if it is away this seldom.
+_EXCURSION_SHARE = 0.1
 
 
 @njit(cache=True)
@@ -54,7 +56,10 @@ def noise_level(ages: Floats, values: Floats) -> float:
 
 @njit(cache=True)
 def find_spikes(ages: Floats, values: Floats) -> Bools:
-    """Which readings are spikes: one or two in a row, far from those on both sides, or one far out at either end."""
+    """Which readings are spikes: one or two in a row, far from those on both sides, or one far out at either end.
+
+    So is a longer run that leaps away and back again, if such runs are rare.
+    """
     spikes, last = np.zeros(len(values), np.bool_), len(values) - 1
     if len(values) < _FEWEST_TO_JUDGE:
         return spikes
@@ -67,6 +72,7 @@ def find_spikes(ages: Floats, values: Floats) -> Bools:
         beyond = min(a, b, c, d) if values[i] > centre else max(a, b, c, d)
         spread = min(abs(one - other), abs(centre - beyond))
         spikes[i] = abs(values[i] - centre) > _SPIKE_DEVIATIONS * noise + 2 * _SPIKE_STEPS * spread
+    _mark_excursions(values, noise, spikes)
     spikes[last] = _ends_in_spike(ages[-_RECENT:], values[-_RECENT:], noise)
     spikes[0] = _ends_in_spike(-ages[:_RECENT][::-1].copy(), values[:_RECENT][::-1].copy(), noise)
     return spikes
@@ -89,6 +95,23 @@ def last_recovery(ages: Floats, values: Floats) -> int:
             if values[i - 1] - values[i] > least:
                 return i
     return 0
+
+
+@njit(cache=True)
+def _mark_excursions(values: Floats, noise: float, spikes: Bools) -> None:
+    away, count, most = np.zeros(len(values), np.bool_), 0, _EXCURSION_SHARE * len(values)
+    left, leap = -1, 0.0
+    for i in range(1, len(values)):
+        step = values[i] - values[i - 1]
+        if noise == 0 or abs(step) <= _RECOVERY_DEVIATIONS * noise:
+            continue
+        if left >= 0 and abs(leap + step) < abs(leap) / 3 and i - left <= most:
+            away[left:i], count, left = True, count + i - left, -1
+        else:
+            left, leap = i, step
+    if count <= most:
+        for i in range(len(values)):
+            spikes[i] |= away[i]
 
 
 @njit(cache=True)

@@ -91,6 +91,15 @@ def test_a_noisy_rise_after_a_long_flat_stretch_names_its_onset():
     assert onset == pytest.approx(3000, abs=15)
 
 
+@pytest.mark.parametrize("phase", [0, 2, 4])
+def test_with_a_daily_cycle_the_limit_is_reached_at_its_peak(phase):
+    hours = np.arange(200.0)
+    cycle = np.sin(2 * np.pi * hours / 24 + phase) + np.random.default_rng(0).normal(0, 0.2, 200)
+    found = forecast(fleet_of_paths([10 + 0.05 * hours + cycle, 10 + cycle], 30))
+    assert found.curves.quantile(0.5)[0] == pytest.approx(181, rel=0.05)
+    assert found.status[1] == "no_trend"
+
+
 def test_noise_in_proportion_to_the_signal():
     rng = np.random.default_rng(0)
     paths = [np.exp(0.04 * np.arange(70) + rng.normal(0, 0.05, 70)) for _ in range(5)]

@@ -62,6 +62,11 @@ def test_one_spike_changes_little(name, where, height):
     assert healthy.status[0] == "no_trend"
 
 
+@pytest.mark.parametrize("height", [0, 28])
+def test_a_short_dropout_or_burst_changes_little(name, height):
+    assert remaining(name, np.where((AGES > 40) & (AGES < 46), height, LINE), 30) == pytest.approx(41, rel=0.1)
+
+
 def test_flat_and_improving_signals_have_no_trend(name):
     paths = [np.full(60, 10.0), np.zeros(60), 10 + NOISE, 20 - 0.1 * AGES + 0.1 * NOISE, 20 - 0.1 * AGES]
     paths += [10 + 1e-6 * AGES, 10 + np.sin(AGES), np.round(10 + 0.3 * NOISE), 10 + 3.0 * (AGES > 20) + 0.1 * NOISE]

@@ -1,0 +1,35 @@
+"""A regular cycle in a signal, such as that of day and night, whose every rise would otherwise pass for an onset."""
+
+import numpy as np
+
+from rulcore.arrays import Floats
+
+_FEWEST_READINGS, _FEWEST_CYCLES = 30, 4
+# A cycle must explain this share of what a smooth trend leaves, and so many readings' worth more.
+_EXPLAINED, _BY_CHANCE = 0.3, 12.0
+_TREND_DEGREE, _HARMONICS, _PADDING = 3, 3, 16
+_MOST_GRID = 1 << 14
+
+
+def find_cycle(ages: Floats, values: Floats) -> Floats | None:
+    """The cycle's part in each reading, with a mean near 0; None unless one period clearly stands out."""
+    if len(values) < _FEWEST_READINGS:
+        return None
+    time = (ages - ages[0]) / (ages[-1] - ages[0])
+    trend = np.vander(2 * time - 1, _TREND_DEGREE + 1)
+    rest = values - values[0]
+    rest -= trend @ np.linalg.lstsq(trend, rest)[0]
+    if rest.std() <= 1e-9 * np.ptp(values):
+        return None
+    size = min(len(time), _MOST_GRID)
+    power = np.abs(np.fft.rfft(np.interp(np.linspace(0, 1, size), time, rest), _PADDING * size))
+    cycles = power.argmax() * (size - 1) / (_PADDING * size)
+    if cycles < _FEWEST_CYCLES:
+        return None
+    harmonics = np.arange(1, _HARMONICS + 1)
+    angles = 2 * np.pi * cycles * np.outer(time, harmonics[(harmonics == 1) | (2 * cycles * harmonics < size - 2)])
+    waves = np.hstack([np.cos(angles), np.sin(angles)])
+    design = np.hstack([waves, trend])
+    fit = np.linalg.lstsq(design, rest, rcond=1e-3)[0]
+    explained = 1 - np.var(rest - design @ fit) / np.var(rest)
+    return waves @ fit[: waves.shape[1]] if explained > _EXPLAINED + _BY_CHANCE / len(time) else None
