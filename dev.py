@@ -27,6 +27,8 @@ def install() -> None:
     if not PYTHON.exists():
         subprocess.run([sys.executable, "-m", "venv", str(VENV)], check=True)
     python("-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", ".[dev]")
+    # The tests open the published file with a client of the previous major version too.
+    python("-m", "pip", "install", "--quiet", "--upgrade", "--target", str(VENV / "duckdb1"), "duckdb<2")
     stamp.write_text(digest)
 
 

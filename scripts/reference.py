@@ -1,25 +1,24 @@
-"""Writes the reference tables of the docs from the code: `python -m scripts.reference`. A test checks they are current.
+"""Writes the docs' reference tables, and adds to the record of the public interface: `python -m scripts.reference`.
 
-Each generated block stands between `<!-- NAME -->` and `<!-- end -->`.
+Each generated block stands between `<!-- NAME -->` and `<!-- end -->`. Tests check that both are current.
 """
 
+import argparse
 import json
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from flows.cli import COMMANDS, build_parser
-from rulcore.evaluation.selection import AutoOptions
-from rulcore.models import MODELS, model_class
+from flows.cli import COMMANDS
+from scripts.interface import command_arguments, keys, model_sections, promises
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.operations import Operations
 from warehouse.settings.reading import Reading, Source
 from warehouse.tables import all_tables
 
 DOCS = Path(__file__).parents[1] / "docs"
+RECORD = DOCS.with_name("tests") / "interface.txt"
 
 
 def table(columns: list[str], rows: list[list[str]]) -> str:
@@ -27,47 +26,27 @@ def table(columns: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def section_in(annotation: Any) -> type[BaseModel] | None:
-    """The table of settings that a field holds, however it is wrapped."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(section_in, get_args(annotation))), None)
-
-
-def keys(section: type[BaseModel], without: type[BaseModel] | None = None, prefix: str = "") -> Iterator[list[str]]:
-    """Each key with its default and meaning, and after a table the keys inside it."""
-    for name, field in section.model_fields.items():
-        if without and name in without.model_fields:
-            continue
+def settings(section: type[BaseModel], without: type[BaseModel] | None = None) -> list[list[str]]:
+    """Each key with its default and its meaning."""
+    rows = []
+    for key, field in keys(section, without):
         unset = field.default_factory or field.default in (None, (), {})
         default = "required" if field.is_required() else "" if unset else f"`{json.dumps(field.default, default=str)}`"
-        yield [f"`{prefix}{name}`", default, field.description or ""]
-        if (inner := section_in(field.annotation)) and inner is not Source:
-            yield from keys(inner, prefix=f"{prefix}{name}.")
+        rows.append([f"`{key}`", default, field.description or ""])
+    return rows
 
 
 def model_options() -> list[list[str]]:
-    sections = {"auto": AutoOptions} | {name: model_class(name).Options for name in MODELS}
     users: dict[tuple[str, ...], list[str]] = {}
-    for name, section in sections.items():
-        for row in keys(section):
+    for name, section in model_sections().items():
+        for row in settings(section):
             users.setdefault(tuple(row), []).append(f"`{name}`")
     return [[", ".join(names), *row] for row, names in users.items()]
 
 
-def command_options() -> dict[str, list[str]]:
-    """Each command's own arguments, as they are typed."""
-    subparsers = next(action for action in build_parser()._actions if action.dest == "command").choices
-    shared = ("help", "workspace", "verbose")
-    return {
-        name: [
-            " ".join(filter(None, [*action.option_strings[-1:], action.metavar or "|".join(action.choices or ())]))
-            + ("…" if action.nargs in ("*", "+") else "")
-            for action in subparsers[name]._actions
-            if action.dest not in shared
-        ]
-        for name in COMMANDS
-    }
+def as_typed(action: argparse.Action) -> str:
+    words = [*action.option_strings[-1:], action.metavar or "|".join(action.choices or ())]
+    return f"`{' '.join(map(str, filter(None, words)))}{'…' if action.nargs in ('*', '+') else ''}`"
 
 
 def published_tables() -> str:
@@ -83,13 +62,13 @@ def published_tables() -> str:
 
 def blocks() -> dict[str, str]:
     heads = ["key", "default", "meaning"]
-    commands = [[f"`rul {n}`", " ".join(f"`{o}`" for o in own), COMMANDS[n]] for n, own in command_options().items()]
+    commands = [[f"`rul {n}`", " ".join(map(as_typed, own)), COMMANDS[n]] for n, own in command_arguments().items()]
     return {
         "commands": table(["command", "arguments", "what it does"], commands),
-        "fleet settings": table(heads, list(keys(FleetSettings, without=Reading))),
-        "reading settings": table(heads, list(keys(Reading))),
-        "source settings": table(heads, list(keys(Source, without=Reading))),
-        "workspace settings": table(heads, list(keys(Operations))),
+        "fleet settings": table(heads, settings(FleetSettings, without=Reading)),
+        "reading settings": table(heads, settings(Reading)),
+        "source settings": table(heads, settings(Source, without=Reading)),
+        "workspace settings": table(heads, settings(Operations)),
         "model options": table(["models", *heads], model_options()),
         "tables": published_tables(),
     }
@@ -110,3 +89,5 @@ def refreshed() -> dict[Path, str]:
 if __name__ == "__main__":
     for page, text in refreshed().items():
         page.write_text(text, "utf-8")
+    recorded = RECORD.read_text("utf-8").splitlines() if RECORD.exists() else []
+    RECORD.write_text("".join(f"{line}\n" for line in sorted({*recorded, *promises()})), "utf-8")

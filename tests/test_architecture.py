@@ -1,9 +1,12 @@
 """Imports run one way, and each heavy library stays in the package whose job it is."""
 
 import ast
+import re
 import subprocess
 import sys
+import tomllib
 from graphlib import TopologicalSorter
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
@@ -58,6 +61,16 @@ def test_packages_and_libraries_are_imported_only_where_they_may_be():
 def test_no_modules_import_each_other_in_a_circle():
     graph = {module: set(imported(tree.body)) & MODULES.keys() - {module} for module, tree in MODULES.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_the_declared_dependencies_are_those_that_are_imported():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    # Dask brings distributed, and zoneinfo finds tzdata by itself.
+    names = {re.match(r"[\w-]+", line)[0] for line in declared} - {"tzdata"} | {"distributed"}
+    packages = {name.partition(".")[0] for tree in MODULES.values() for name in imported(ast.walk(tree))}
+    homes = packages_distributions()
+    outside = packages - sys.stdlib_module_names - MAY_IMPORT.keys()
+    assert {homes[package][0].lower().replace("_", "-") for package in outside} == names
 
 
 @pytest.mark.parametrize("words", [["--help"], ["sql", "select 1"], ["status"], ["inspect", "a.csv"]])

@@ -219,20 +219,3 @@ def test_evaluate_sets_every_model_beside_km_and_a_constant(plant):
     truth = plant.write("truth.csv", plant.frame("select unit_id as unit, rul + 2 as rul from fleet_rul"))
     assert "Leaderboard of pumps" in plant.rul("evaluate", "--model", "weibull", "--truth", truth).out
     assert plant.rows("select rmse, bias from leaderboard where model = 'weibull'") == [pytest.approx((2, -2))]
-
-
-def test_the_demo_runs_both_fleets_from_raw_files_and_says_that_they_are_simulated(plant):
-    out = plant.rul("demo", "--model", "lad-km").out
-    assert "SIMULATED" in out and "Worklist of bearings" in out and "Worklist of pumps" in out
-    assert plant.rows("select fleet, count(rul) from fleet_rul group by 1 order by 1") == [
-        ("bearings", 6),
-        ("pumps", 16),
-    ]
-    assert plant.value("select count(*) from files where status <> 'loaded' or rows_quarantined > 0") == 0
-    for catalogue in ("duckdb_columns()", "duckdb_tables()", "duckdb_views()"):
-        assert (
-            plant.value(
-                f"select count(*) from {catalogue} where not internal and schema_name = 'main' and comment is null"
-            )
-            == 0
-        )

@@ -1,0 +1,99 @@
+"""The manual's examples run, its links lead somewhere, and its reference tables are those of the code."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from flows.cli import build_parser
+from scripts.reference import refreshed
+from tests.plant import Plant
+from warehouse.settings.loading import parse_settings
+from warehouse.tables import all_tables
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def examples(*languages):
+    """Each page that has code blocks in these languages, with those blocks."""
+    fence = re.compile(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", re.DOTALL | re.MULTILINE)
+    found = {page.relative_to(ROOT).as_posix(): fence.findall(page.read_text("utf-8")) for page in PAGES}
+    return [pytest.param(blocks, id=page) for page, blocks in found.items() if blocks]
+
+
+def rul_commands(blocks):
+    lines = (line.removeprefix("$ ") for block in blocks for line in block.splitlines())
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rul ")]
+
+
+def test_the_reference_tables_are_current():
+    stale = [page.name for page, text in refreshed().items() if page.read_text("utf-8") != text]
+    assert stale == [], "Run `python -m scripts.reference`."
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_and_benchmarks_exist(page):
+    text = page.read_text("utf-8")
+    links = [page.parent / link for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text)]
+    modules = [ROOT / f"{name.replace('.', '/')}.py" for name in re.findall(r"-m ((?:benchmarks|scripts)\.\w+)", text)]
+    assert [path for path in links + modules if not path.exists()] == []
+
+
+@pytest.mark.parametrize("blocks", examples("toml"))
+def test_the_settings_shown_are_valid(blocks):
+    for block in blocks:
+        assert parse_settings(block if block.startswith("[") else f"[fleets.pumps]\n{block}").model_fields_set
+
+
+@pytest.mark.parametrize("blocks", examples("python"))
+def test_the_python_shown_runs(blocks):
+    names = {}
+    exec("\n".join(blocks), names)
+    assert names.keys() > {"__builtins__"}
+
+
+def test_the_commands_shown_are_accepted():
+    commands = [words for blocks in examples("sh", "console") for words in rul_commands(blocks.values[0])]
+    assert [build_parser().parse_args(words).command for words in commands] == [words[0] for words in commands]
+
+
+def test_the_demo_is_labelled_documented_and_answers_the_manuals_queries(plant):
+    out = plant.rul("demo", "--model", "lad-km").out
+    assert "SIMULATED" in out and "Worklist of bearings" in out and "Worklist of pumps" in out
+    assert plant.rows("select fleet, count(rul) from fleet_rul group by 1 order by 1") == [
+        ("bearings", 6),
+        ("pumps", 16),
+    ]
+    assert plant.value("select count(*) from files where status <> 'loaded' or rows_quarantined > 0") == 0
+    for catalogue in ("duckdb_columns()", "duckdb_tables()", "duckdb_views()"):
+        assert plant.rows(f"from {catalogue} where not internal and schema_name = 'main' and comment is null") == []
+
+    for blocks in examples("sql"):
+        for query in blocks.values[0]:
+            assert plant.rul("sql", query).out
+    for blocks in examples("sh", "console"):
+        for words in rul_commands(blocks.values[0]):
+            if words[0] in ("sql", "explain", "plan", "report") and "../shared" not in str(words):
+                assert plant.rul(*words).out
+    assert_an_older_client_reads_every_table(plant)
+
+
+def assert_an_older_client_reads_every_table(plant: Plant):
+    older = Path(sys.prefix) / "duckdb1"
+    if not older.is_dir():
+        pytest.skip("all but the DuckDB 1.x client passed: `python3 dev.py test` installs that")
+    tables = [table.name for table in all_tables() if table.public]
+    script = (
+        "import duckdb, json, sys; c = duckdb.connect(sys.argv[1], read_only=True); "
+        "print(json.dumps([duckdb.__version__[0], [len(c.sql('from ' + t).fetchall()) for t in sys.argv[2:]]]))"
+    )
+    command = [sys.executable, "-c", script, plant.workspace.published, *tables]
+    result = subprocess.run(command, env={**os.environ, "PYTHONPATH": str(older)}, capture_output=True, text=True)
+    assert result.stderr == ""
+    assert json.loads(result.stdout) == ["1", [plant.value(f"select count(*) from {table}") for table in tables]]

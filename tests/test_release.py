@@ -1,0 +1,86 @@
+"""What a release promises: its interface, its stored workspaces and its wheel."""
+
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from scripts.interface import promises
+from scripts.reference import RECORD
+from scripts.store_workspace import ESTIMATES, stored_means
+from warehouse.schema import current_version
+from warehouse.store import open_store
+
+ROOT = Path(__file__).parents[1]
+STORED = sorted((ROOT / "tests" / "workspaces").glob("*.tar.xz"))
+
+
+def test_the_public_interface_keeps_all_that_is_on_record():
+    recorded, offered = set(RECORD.read_text("utf-8").splitlines()), set(promises())
+    assert recorded - offered == set(), "Programs written against a release rely on these."
+    assert offered - recorded == set(), "Record these with `python -m scripts.reference`."
+
+
+def shape(connection):
+    query = """select schema_name, table_name, column_name, data_type from duckdb_columns()
+        where not internal and table_name not like 'readings\\_%' escape '\\' order by all"""
+    return connection.execute(query).fetchall()
+
+
+def test_every_schema_version_has_a_stored_workspace():
+    assert {path.name for path in STORED} >= {f"schema-{n}.tar.xz" for n in range(1, current_version() + 1)}
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
+def test_a_workspace_of_any_release_opens_whole_scores_alike_and_takes_new_rows(plant, tmp_path, stored):
+    with tarfile.open(stored) as archive:
+        archive.extractall(plant.root, filter="data")
+    expected = json.loads((plant.root / "expected.json").read_text())
+
+    plant.rul("score")
+    assert {table: plant.value(f"select count(*) from {table}") for table in expected["rows"]} == expected["rows"]
+    assert plant.rows(ESTIMATES) == [pytest.approx(tuple(row), rel=1e-5) for row in expected["estimates"]]
+    with open_store(plant.workspace) as old, open_store(type(plant.workspace).at(tmp_path / "new")) as new:
+        assert shape(old.connection) == shape(new.connection)
+        for model_id, means in expected["models"].items():
+            assert stored_means(old, model_id) == pytest.approx(means, rel=1e-5, nan_ok=True), model_id
+
+    plant.write("inbox/later.csv", "unit,age,load,vibration\nP999,1,0.6,2.0\n")
+    plant.rul("ingest", "--fleet", "pumps")
+    assert plant.value("select count(*) from readings") == expected["rows"]["readings"] + 2
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A folder that holds just what the wheel does."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_runs_from_a_folder_with_its_own_tasks_and_flows(installed, plant):
+    home = plant.root / "Équipe de nuit"
+    for name in ("tasks.py", "flows.py"):
+        plant.write(f"{home.name}/{name}", "raise SystemExit('The file of the user was imported.')")
+    plant.write(
+        f"{home.name}/arrêts 2024.csv", "unit,age,event\nA,10,failure\nB,30,failure\nC,40,failure\nX,25,running\n"
+    )
+    command = installed.with_name("rul")
+    command.write_text("import sys, flows.cli\nprint(flows.cli.__file__)\nsys.exit(flows.cli.main())")
+    result = subprocess.run(
+        [sys.executable, command, "run", "arrêts 2024.csv", "--model", "km", "-w", "état"],
+        cwd=home,
+        env={**os.environ, "PYTHONPATH": str(installed)},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.startswith(str(installed)) and "Scored 1 running unit: 1 ok." in result.stdout
+    assert (home / "état" / "report" / "index.html").is_file()
