@@ -1,6 +1,7 @@
 """The `rul` command. Each subcommand is a module of `flows.commands` with `configure(parser)` and `run(arguments)`."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -48,6 +49,7 @@ def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.Argument
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Exit codes: 0 success, 1 a failed run, 2 a wrong call or setting, 3 overdue scores."""
+    _speak_any_text()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = build_parser([word for word in dict.fromkeys(words) if word in COMMANDS])
     if words and not words[0].startswith("-") and words[0] not in COMMANDS:
@@ -77,6 +79,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             "rul: interrupted. What was published before stands, and the next run takes up the work.", file=sys.stderr
         )
         return 130
+
+
+def _speak_any_text() -> None:
+    """Write UTF-8 to files and pipes, and never fail on a character that a terminal lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 class _Stderr(logging.Handler):

@@ -1,6 +1,9 @@
 """A user's mistake gives one clear message and exit code 2, before anything is started or written."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -67,3 +70,11 @@ def test_sql_prints_three_formats_and_changes_nothing(empty):
     assert json.loads(empty.rul("sql", "from lives", "--format", "json").out) == []
     for wrong in ("drop table runs", "select * from fleet_rull", "selec", " "):
         assert "rul sql" in empty.rul("sql", wrong, expect=2).err
+
+
+def test_output_is_utf_8_whatever_the_locale(empty):
+    empty.configure("")
+    empty.load()
+    command = [sys.executable, "-m", "flows", "sql", "select chr(233) as x", "--format", "csv", "-w", empty.root]
+    result = subprocess.run(command, env={**os.environ, "PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
+    assert result.stdout.decode().split() == ["x", "é"]
