@@ -58,7 +58,7 @@ def main(models):
         for lead_time in LEAD_TIMES:
             followed, *others = backtest(held, PLANNED, FAILURE, horizon, lead_time).itertuples()
             rows.append(described(followed, f"worklist, `{model}`", lead_time))
-        costs = Costs.of(PLANNED, FAILURE, new_life(fleet.lives), len(held))
+        costs = Costs.of(PLANNED, FAILURE, new_life(fleet.lives), len(held)).at_ages(held.curves, held.points.age)
         counts = {
             "without holding": relapses(held, costs, horizon, False),
             "with": relapses(held, costs, horizon, True),

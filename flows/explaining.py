@@ -49,10 +49,10 @@ def find_unit(store: Store, wanted: str, fleet: str | None) -> list[tuple[str, s
 def print_explanation(store: Store, fleet: str, unit_id: str) -> None:
     [dossier] = load_dossiers(store, fleet, [unit_id])
     row = dossier.row
-    print(f"{readable(unit_id)}, of the {'simulated ' * bool(row['simulated'])}fleet {readable(fleet)}")
+    print(f"{readable(unit_id)}, of the {'simulated ' if row['simulated'] else ''}fleet {readable(fleet)}")
     action = [Fact("Action", row["action"], row["advice"])] if row["action"] else []
     for label, value, detail in (*action, *dossier.figures(), *dossier.background()):
-        more = f". {detail}" if detail.endswith(".") else f" ({detail})" * bool(detail)
+        more = f". {detail}" if detail.endswith(".") else detail and f" ({detail})"
         _print_wrapped(f"  {label}".ljust(_LABEL_WIDTH), value + more)
     _print_reasons(dossier.reasons, row["age_unit"])
     sys.stdout.flush()

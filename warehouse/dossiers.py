@@ -50,8 +50,9 @@ class Dossier:
 
     @property
     def reasons(self) -> list[tuple[str, str]]:
-        """Each reason's effect on remaining life, which may be empty, and its text."""
-        return [(_signed(reason["effect"]), reason["text"]) for reason in self.row["reasons"] or ()]
+        """Each reason's effect on remaining life, which may be empty, and its text. Empty if the advice says it all."""
+        reasons = [(_signed(reason["effect"]), reason["text"]) for reason in self.row["reasons"] or ()]
+        return reasons if any(self._unless_told(text) for _, text in reasons) else []
 
     def life(self) -> Fact:
         mean, low, high = self.row["rul"], self.row["rul_low"], self.row["rul_high"]
@@ -100,13 +101,16 @@ class Dossier:
         row = self.row
         facts = [
             Fact("Age", self._span(row["age"]), f"at {clock(row['age_at'])}" if row["age_at"] else ""),
-            Fact("Status", row["status"], row["reason"] or ""),
+            Fact("Status", row["status"], self._unless_told(row["reason"])),
             Fact("Failure modes", ", ".join(f"{m['mode']} {chance(m['chance'])}" for m in row["modes"] or ())),
-            Fact("Health", row["health"] or ""),
+            Fact("Health", self._unless_told(row["health"])),
             Fact("Since last run", row["change"] or ""),
             Fact("Model", row["model_id"] or "", f"{count(row['n_failures'] or 0, 'failure')} behind it"),
         ]
         return [fact for fact in facts if fact.value]
+
+    def _unless_told(self, text: str | None) -> str:
+        return text if text and text not in (self.row["advice"] or "") else ""
 
     def _span(self, age: float) -> str:
         return span(age, self.row["age_unit"])

@@ -95,10 +95,12 @@ def load_outlook(store: Store, fleet: str, settings: FleetSettings, warn: Callab
     lives = store.frame("SELECT * FROM lives WHERE fleet = ? AND age IS NOT NULL ORDER BY unit_id, life", fleet)
     life = new_life(lives, lives[["unit_id", "life"]].merge(units, "left")["rul"])
     planned, failure = unit_costs(store, fleet, settings, units["unit_id"], warn)
+    curves = load_curves(store, fleet, units["unit_id"].tolist())
+    age_known = units["unit_id"].isin(lives.loc[lives["age_known"] & (lives["outcome"] == "running"), "unit_id"])
     situation = Situation(
         units,
-        load_curves(store, fleet, units["unit_id"].tolist()),
-        Costs.of(planned, failure, life, len(units)),
+        curves,
+        Costs.of(planned, failure, life, len(units)).at_ages(curves, units["age"].where(age_known)),
         np.where(units["unit_id"].isin(settings.parts_ready), 0.0, calendar.span(settings.lead_time, "lead_time")),
         horizon,
         calendar.period(settings.crew, horizon),

@@ -72,7 +72,7 @@ def backtest(
     # The sample's weights matter here too: most censored lives of a large fleet are left out of it.
     copies = np.repeat(np.arange(len(first)), np.round(lives.weight / lives.weight.min()).astype(np.int64))
     costs = Costs.of(planned, failure, new_life(pd.DataFrame(ends).iloc[copies].assign(failure_mode=None)), len(held))
-    due = np.nan_to_num(costs.best(held.curves)[0], nan=np.inf, posinf=np.inf)
+    due = np.nan_to_num(costs.at_ages(held.curves, held.points.age).best(held.curves)[0], nan=np.inf, posinf=np.inf)
     followed = _follow(held, first, due, lead_time)
     called = due - lead_time <= (notice_for(horizon, period))
     warning = np.maximum.reduceat(np.where(called, held.remaining, 0.0), first)

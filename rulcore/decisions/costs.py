@@ -9,7 +9,7 @@ run under its best fixed replacement age (Barlow and Hunter's age replacement). 
 C is least at exactly that age, and a curve that knows more can only improve on it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -45,6 +45,17 @@ class Costs:
             raise SettingError("The cost of a planned job and that of a failure must both be above 0.")
         distinct, which = np.unique(pairs, axis=0, return_inverse=True)
         return cls(pairs[:, 0], pairs[:, 1], _least_rates(new_life, distinct[:, :1], distinct[:, 1:])[which])
+
+    def at_ages(self, curves: Curves, age: ArrayLike) -> Self:
+        """The costs for units of these ages (NaN if unknown), with no rate below the least that its life can yet cost.
+
+        A model that is unsure sees risk in every unit, a new one too. Without this floor it would have young units
+        replaced by others that it trusts no more.
+        """
+        served = np.asarray(age, float)[:, None] + curves.mean(curves.ahead)
+        paid = self._cost(curves.survival, np.zeros(1))
+        least = np.divide(paid, served, out=np.full(served.shape, np.inf), where=served > 0).min(axis=1)
+        return replace(self, rate=np.where(np.isfinite(least), np.maximum(self.rate, least), self.rate))
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         return type(self)(self.planned[rows], self.failure[rows], self.rate[rows])

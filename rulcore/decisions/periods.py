@@ -38,7 +38,7 @@ class Periods:
 
     @property
     def starts(self) -> Floats:
-        return self.length * np.arange(self.count)
+        return self.length * np.arange(self.count, dtype=float)
 
     @property
     def end(self) -> float:

@@ -104,7 +104,7 @@ def _reasons(starts: Floats, costs: Floats, stopped: Bools, periods: Periods) ->
     return np.select(
         [helps.any(axis=1), is_open.any(axis=1)],
         [
-            "The crew's slots go to jobs that save more. Add slots, or expect it to fail first.",
+            "The crew's slots go to jobs that save more. It needs more slots.",
             "No open period is near enough to its due time for a job to save anything.",
         ],
         "No period is open to it, given its lead time, its outages and the crew's slots.",

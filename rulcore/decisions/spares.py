@@ -29,7 +29,7 @@ def expected_failures(
     # In the order of their data, so that renaming units changes no draw.
     rows = rows[np.argsort(curves.mean()[rows], kind="stable")]
     curves, shares = curves.take(rows), _shares(modes, len(curves)).iloc[rows]
-    edges = period * np.arange(periods + 1)
+    edges = period * np.arange(periods + 1, dtype=float)
     first, later = _simulate(curves, shares.to_numpy(), edges, new_life)
     expected = shares.to_numpy().T @ np.diff(1 - curves.at(edges[1:]), prepend=0) + later.mean(axis=0)
     counts = first + later

@@ -172,7 +172,9 @@ def _sentences(unit: pd.Series, situation: Situation) -> list[str]:
         told.append(f"Parts take {span(unit.lead_time, situation.age_unit)}: order them now.")
     if unit.held:
         told.append(f"It stays at {unit.action} until it is clearly better.")
-    return [*told, *(alarms or causes * (unit.action != "run")), *caveats * (unit.status in _DOUBTFUL)]
+    if unit.action != "run":
+        told += alarms or causes
+    return [*told, *caveats] if unit.status in _DOUBTFUL else told
 
 
 def _verdict(unit: pd.Series, situation: Situation) -> str:

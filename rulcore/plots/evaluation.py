@@ -10,6 +10,7 @@ from rulcore.plots.plot import BLUE, INK, MUTED, Plot, axis, band, chance_axis, 
 
 _LEVELS = np.linspace(0.05, 0.95, 10)
 _MOST_LIVES = 25
+_LEAST_ROWS = 5  # Room for this many bars, lest a lone one fill the plot.
 
 
 def leaderboard(models: pd.DataFrame, champion: str | None = None) -> Plot:
@@ -27,7 +28,12 @@ def leaderboard(models: pd.DataFrame, champion: str | None = None) -> Plot:
     }
     layout = {
         "xaxis": axis("Brier score", "0 to 1; lower is better"),
-        "yaxis": {"type": "category", "autorange": "reversed", "ticksuffix": " ", "showgrid": False},
+        "yaxis": {
+            "type": "category",
+            "range": [max(len(models), _LEAST_ROWS) - 0.5, -0.5],
+            "ticksuffix": " ",
+            "showgrid": False,
+        },
         "margin": {"r": 40},
     }
     return Plot([bars], layout)

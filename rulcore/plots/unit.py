@@ -52,10 +52,8 @@ def signal_trend(
     ages = np.asarray(age, float)
     traces = [line(ages, values, signal, color=BLUE, width=1.5) | {"showlegend": False, "connectgaps": True}]
     for limit in np.atleast_1d(np.asarray(limits, float)):
-        label = {"mode": "lines+text", "text": [f" limit {limit:g}", ""], "textposition": "bottom right"}
-        traces.append(line(ages[[0, -1]], [limit, limit], "limit", color=RED, dash="dash", width=1.5) | label)
-        traces[-1] |= {"textfont": {"color": RED}, "showlegend": False, "cliponaxis": False}
-    return Plot(traces, {"xaxis": axis("Age", age_unit), "yaxis": axis(signal, signal_unit)})
+        traces.append(line(ages[[0, -1]], [limit, limit], f"limit {limit:g}", color=RED, dash="dash", width=1.5))
+    return Plot(traces, {"xaxis": axis("Age", age_unit), "yaxis": axis(signal, signal_unit), "showlegend": True})
 
 
 def envelope_spectrum(spectrum: Table, fault_lines: Table | None = None) -> Plot:

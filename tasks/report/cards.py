@@ -7,10 +7,37 @@ from typing import Any
 import pandas as pd
 
 from rulcore.plots import Plot
+from warehouse.settings.loading import machine_of
+from warehouse.store import Store
 
 _MOST_ROWS = 200
 
-Format = Callable[[Any], str]
+Columns = Mapping[str, tuple[str, Callable[[Any], str]]]
+"""For each heading of a table, a frame's column and the way to write its values."""
+
+whole = "{:,.0f}".format
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The fleet that a page is about, and the model that scores it."""
+
+    store: Store
+    name: str
+    age_unit: str
+    model_id: str | None
+
+    @property
+    def machine(self) -> str:
+        return machine_of(self.name)
+
+    def rows(self, table: str, rest: str = "", *parameters: object) -> pd.DataFrame:
+        """The fleet's rows of a table. `rest` goes on from the WHERE clause."""
+        return self.store.frame(f"FROM {table} WHERE fleet = ? {rest}", self.name, *parameters)
+
+    def machine_rows(self, table: str, rest: str = "") -> pd.DataFrame:
+        """The same, of a table that a machine's components share."""
+        return self.store.frame(f"FROM {table} WHERE fleet = ? {rest}", self.machine)
 
 
 @dataclass(frozen=True)
@@ -35,8 +62,8 @@ class Card:
     wide: bool = False
 
 
-def grid(frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]], linked: bool = False) -> Grid | None:
-    """The first rows of a frame, given each heading's column and format. Columns that hold nothing are left out."""
+def grid(frame: pd.DataFrame, columns: Columns, linked: bool = False) -> Grid | None:
+    """The first rows of a frame, or None if it has none. Columns that hold nothing are left out."""
     if frame.empty:
         return None
     rows = frame[:_MOST_ROWS]

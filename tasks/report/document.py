@@ -20,7 +20,8 @@ from markupsafe import Markup, escape
 
 from rulcore.decisions.worklist import ACTIONS
 from rulcore.plots.plot import THEME
-from tasks.report.fleets import FleetPage
+from tasks.report.cards import Subject
+from tasks.report.fleets import fleet_page
 from tasks.report.overview import summarise_fleet, worklist_row
 from tasks.report.units import unit_pages
 from warehouse.dossiers import clock, load_dossiers
@@ -52,7 +53,8 @@ def write_document(store: Store, settings: Settings, also_in_full: Collection[st
 
 
 def _render(store: Store, settings: Settings, also_in_full: Collection[str]) -> str:
-    fleets, rows, batches = [], [], []
+    fleets, rows = [], []
+    batches: list[str] = []
     for (name,) in store.rows("SELECT fleet FROM fleets ORDER BY 1"):
         if machine_of(name) not in settings.fleets:
             continue
@@ -60,7 +62,7 @@ def _render(store: Store, settings: Settings, also_in_full: Collection[str]) -> 
         in_full = [*also_in_full, *(unit for (unit,) in top)]
         dossiers = load_dossiers(store, name, in_full, _BRIEF_REASONS)
         summary = summarise_fleet(store, name, settings, dossiers)
-        fleets.append((summary, FleetPage(store, name, summary.age_unit, summary.model_id).sections()))
+        fleets.append((summary, fleet_page(Subject(store, name, summary.age_unit, summary.model_id))))
         for number, dossier in enumerate(dossiers):
             batch, place = divmod(number, _PAGES_A_BATCH)
             rows.append(worklist_row(dossier) | {"page": [len(batches) + batch, place]})

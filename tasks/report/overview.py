@@ -8,7 +8,8 @@ from typing import Any
 from rulcore.decisions.costs import DEFAULT_COSTS
 from rulcore.decisions.worklist import ACTIONS
 from rulcore.words import chance, count, number, span
-from warehouse.dossiers import Dossier, clock
+from warehouse.dossiers import Dossier
+from warehouse.models import champion_id
 from warehouse.settings.loading import Settings, machine_of
 from warehouse.status import overdue_at
 from warehouse.store import Store
@@ -32,6 +33,7 @@ class Summary:
     age_unit: str
     model_id: str | None
     actions: dict[str, int]
+    newest_data: datetime | None
     scored_at: datetime | None
     overdue_at: datetime | None
     facts: list[tuple[str, str]]
@@ -39,41 +41,37 @@ class Summary:
 
 
 def summarise_fleet(store: Store, name: str, settings: Settings, dossiers: list[Dossier]) -> Summary:
-    [(simulated, age_unit, newest)] = store.rows(
-        "SELECT simulated, age_unit, newest_data FROM fleets WHERE fleet = ?", name
-    )
+    query = "SELECT simulated, age_unit, newest_data FROM fleets WHERE fleet = ?"
+    [(simulated, age_unit, newest_data)] = store.rows(query, name)
     first = dossiers[0].row if dossiers else {}
-    model_id = first.get("model_id") or store.value("SELECT model_id FROM models WHERE fleet = ? AND champion", name)
-    model = store.rows("SELECT model, n_failures, mae, coverage FROM models WHERE model_id = ?", model_id)
-    facts = [("Newest data", clock(newest))] if newest else []
-    warnings = _warnings(store, name, dossiers)
-    for kind, failures, error, coverage in model:
-        facts.append(("Model", f"{kind}, from {count(failures, 'failure')}"))
-        if error is None or coverage is None:
-            warnings.append("The model has not been tried on held-out failures.")
-            continue
-        accuracy = f"mean error {span(error, age_unit)}; 90% intervals held {chance(coverage)}"
-        facts.append(("Held-out test", accuracy))
-        warnings += ["Its intervals are too narrow."] * (coverage < _POOR_COVERAGE)
-    if first.get("default_costs") and model:
-        facts.append(
-            (
-                "Costs",
-                _NO_COSTS,
-            )
-        )
-    tally, scored_at = Counter(action_of(dossier) for dossier in dossiers), first.get("scored_at")
+    model_id, scored_at = first.get("model_id") or champion_id(store, name), first.get("scored_at")
+    facts, doubts = _trust(store, model_id, age_unit)
+    tally = Counter(action_of(dossier) for dossier in dossiers)
     return Summary(
-        name,
-        bool(simulated),
-        age_unit,
-        model_id,
-        {action: tally[action] for action in ACTIONS if tally[action]},
-        scored_at,
-        overdue_at(settings.schedule, scored_at) if scored_at else None,
-        facts if model else [*facts, ("Model", "none")],
-        warnings,
+        name=name,
+        simulated=bool(simulated),
+        age_unit=age_unit,
+        model_id=model_id,
+        actions={action: tally[action] for action in ACTIONS if tally[action]},
+        newest_data=newest_data,
+        scored_at=scored_at,
+        overdue_at=overdue_at(settings.schedule, scored_at) if scored_at else None,
+        facts=[*facts, ("Costs", _NO_COSTS)] if model_id and first.get("default_costs") else facts,
+        warnings=doubts + _warnings(store, name, dossiers),
     )
+
+
+def _trust(store: Store, model_id: str | None, age_unit: str) -> tuple[list[tuple[str, str]], list[str]]:
+    """Facts about the model in use, and any doubt that they raise."""
+    rows = store.rows("SELECT model, n_failures, mae, coverage FROM models WHERE model_id = ?", model_id)
+    if not rows:
+        return [("Model", "none")], []
+    model, failures, error, coverage = rows[0]
+    facts = [("Model", f"{model}, from {count(failures, 'failure')}")]
+    if error is None or coverage is None:
+        return facts, ["The model has not been tried on held-out failures."]
+    facts.append(("Held-out test", f"mean error {span(error, age_unit)}; 90% intervals held {chance(coverage)}"))
+    return facts, ["Its intervals are too narrow."] if coverage < _POOR_COVERAGE else []
 
 
 def action_of(dossier: Dossier) -> str:
@@ -95,7 +93,7 @@ def worklist_row(dossier: Dossier) -> dict[str, Any]:
         "life": [_short(row["rul"]), *dossier.life()[1:]],
         "risk": [_short(row["risk"]), *dossier.risk()[1:]],
         "due": [row["due_at"].isoformat() if row["due_at"] else _short(row["due_in"]), *dossier.moment("", "due")[1:]],
-        "saving": [_short(saving), number(saving, 2) if saving else "", "planned jobs" * bool(row["default_costs"])],
+        "saving": [_short(saving), number(saving, 2) if saving else "", "planned jobs" if row["default_costs"] else ""],
     }
 
 

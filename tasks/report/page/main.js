@@ -10,7 +10,7 @@ function tellAges() {
     const span = SPANS.find(([, length]) => seconds >= length);
     const ago = span ? inWords.format(-Math.floor(seconds / span[1]), span[0]) : "just now";
     const overdue = Date.now() > Date.parse(time.dataset.overdue) && element("b.overdue", " Overdue");
-    time.parentNode.replaceChildren(time, element("span.muted", ` (${ago})`, overdue));
+    time.parentNode.replaceChildren(time, " ", element("span.muted.ago", `(${ago})`, overdue));
   }
 }
 

@@ -26,7 +26,7 @@ function reasonsCard(reasons, ageUnit) {
     "section.card",
     element("h3", "Why"),
     weighed && element("p.note", `Each reason's effect on remaining life, in ${ageUnit}.`),
-    reasons.length ? list(reasons.slice(0, FIRST_REASONS)) : element("p.note", "The model gives no reasons."),
+    list(reasons.slice(0, FIRST_REASONS)),
     rest.length && element("details", element("summary", `${rest.length} more`), list(rest)),
   );
 }
@@ -66,7 +66,7 @@ async function showUnit(row) {
     element("p.lead", row.why),
     element("div.tiles", page.figures.map(tile)),
     cards("div.cards", page.estimates),
-    element("div.cards", reasonsCard(page.reasons, report.ageUnits[row.fleet]), backgroundCard(page.background)),
+    element("div.cards", page.reasons.length && reasonsCard(page.reasons, report.ageUnits[row.fleet]), backgroundCard(page.background)),
     page.spectra.length && [element("h2.section", "Vibration"), cards("div.cards", page.spectra)],
     page.trends.length && [element("h2.section", "Signals"), cards("div.cards.small", page.trends)],
     page.note && element("p.note", prose(page.note)),

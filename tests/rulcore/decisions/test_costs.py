@@ -25,9 +25,10 @@ def test_a_curve_of_age_alone_falls_due_at_the_classical_replacement_age(shape, 
         lambda age: (life.sf(age) + failure * life.cdf(age)) / integrate.quad(life.sf, 0, age)[0], bounds=(1, 300)
     )
     ages = np.array([0, classical.x / 2, classical.x + 5])
-    costs = Costs.of(1, failure, curve_of(life), 3)
+    curves = curve_of(life).take(np.zeros(3, int)).after(ages)
+    costs = Costs.of(1, failure, curve_of(life), 3).at_ages(curves, ages)
 
-    due, _ = costs.best(curve_of(life).take(np.zeros(3, int)).after(ages))
+    due, _ = costs.best(curves)
 
     assert costs.rate == pytest.approx(classical.fun, rel=1e-4)
     assert due == pytest.approx([classical.x, classical.x / 2, 0], abs=0.1)
@@ -65,6 +66,15 @@ def test_a_sure_failure_is_headed_off_just_in_time():
 def test_nothing_falls_due_when_failures_are_random_or_cost_no_more(life, failure):
     due, saving = Costs.of(1, failure, curve_of(life), 1).best(curve_of(life))
     assert (due[0], saving[0]) == (np.inf, 0)
+
+
+def test_an_unsure_model_does_not_have_a_new_unit_replaced_at_once():
+    unsure = curve_of(stats.weibull_min(1.05, scale=60)).take(np.zeros(2, int))
+    costs = Costs.of(1, 8, Curves.from_steps([60.0], [0.0]), 2)
+
+    due = costs.at_ages(unsure, [0, np.nan]).best(unsure)[0]
+
+    assert due[0] > 60 and due[1] == costs.best(unsure)[0][1] < 1
 
 
 def test_no_curve_gives_no_time():

@@ -1,0 +1,85 @@
+"""A fleet's cards about its lives and its model: survival, accuracy on held-out units, rules and signals."""
+
+from collections.abc import Iterator
+
+from rulcore import plots
+from rulcore.evaluation.held_out import HeldOut
+from rulcore.words import chance, number
+from tasks.report.cards import Card, Columns, Subject, grid, whole
+
+_RANKED_SIGNALS = 8
+# A first training finds only new patterns, which is no news.
+_PATTERNS = """SELECT p.*, (SELECT min(change) FROM pattern_changes c WHERE (c.model_id, c.rule) = (p.model_id, p.rule)
+        AND EXISTS (FROM pattern_changes WHERE model_id = p.model_id AND change <> 'new')) AS change
+    FROM patterns p WHERE model_id = ? ORDER BY abs(weight) DESC, coverage DESC, rule"""
+
+
+def survival(fleet: Subject) -> Iterator[Card]:
+    steps, modes = fleet.rows("baseline_survival"), fleet.rows("incidence")
+    if steps.empty:
+        yield Card("Fleet survival", "There is no curve until a model is trained on lives that failed.", wide=True)
+        return
+    note = "Lives that were replaced, or are still running, count for as long as they were seen."
+    yield Card("Fleet survival", note, plots.fleet_survival(steps, fleet.age_unit), wide=modes.empty)
+    if len(modes):
+        note = "The chance that a new unit has failed in each mode by each age."
+        yield Card("Failure modes", note, plots.incidence(modes, fleet.age_unit))
+
+
+def leaderboard(fleet: Subject) -> Iterator[Card]:
+    """The models that the last training compared, or those of `rul evaluate` if that has run since."""
+    in_use = fleet.rows("models", "AND model_id = ?", fleet.model_id)
+    if in_use.empty:
+        yield Card("Leaderboard", "No model is in use. The worklist says what is lacking.", wide=True)
+        return
+    model, trained_at, notes = in_use[["model", "trained_at", "notes"]].iloc[0]
+    since = "AND run_id IN (SELECT run_id FROM runs WHERE started_at > ?) ORDER BY rank"
+    if len(board := fleet.rows("leaderboard", since, trained_at)):
+        source = f"From `rul evaluate`, by {board['method'].iloc[0]}."
+    else:
+        board = fleet.rows("models", "AND trained_at = ? ORDER BY brier, model", trained_at)
+        source = "From the last training."
+    if board["brier"].isna().all():
+        yield Card("Leaderboard", f"{model} is in use, and has not been tried on held-out failures. {notes}", wide=True)
+        return
+    yield Card("Leaderboard", notes, plots.leaderboard(board, model))
+    columns: Columns = {
+        "Model": ("model", str),
+        f"RMSE ({fleet.age_unit})": ("rmse", number),
+        "Bias": ("bias", number),
+        "Interval held": ("coverage", chance),
+        "Its width": ("width", number),
+        "Left out": ("error", str),
+    }
+    note = f"{source} An interval should hold 90% of the time."
+    yield Card("Errors on held-out units", note, grid=grid(board, columns))
+
+
+def held_out(fleet: Subject) -> Iterator[Card]:
+    stored = fleet.store.value("SELECT held_out FROM private.stored_models WHERE model_id = ?", fleet.model_id)
+    if stored and (held := HeldOut.from_json(stored)).failed.any():
+        note = "Above the diagonal, units failed sooner than their curves said."
+        yield Card("Calibration", note, plots.calibration(held))
+        note = "Held-out lives, from left to right as they near failure."
+        yield Card("α-λ accuracy", note, plots.alpha_lambda(held, fleet.age_unit))
+
+
+def patterns(fleet: Subject) -> Iterator[Card]:
+    columns: Columns = {
+        "Rule": ("rule", str),
+        "Points to": ("class", str),
+        "Purity": ("purity", chance),
+        "Lives": ("lives", whole),
+        "Weight": ("weight", number),
+        "Since last training": ("change", str),
+    }
+    table = grid(fleet.store.frame(_PATTERNS, fleet.model_id), columns)
+    lacking = "No model with rules is in use. `lad-horizon`, `lad-km` and `lad-cif` have them."
+    yield Card("Rules", "Purity is how often a rule was right." if table else lacking, grid=table, wide=True)
+
+
+def signals(fleet: Subject) -> Iterator[Card]:
+    measures = ("score", "monotonicity", "trendability", "prognosability")
+    columns: Columns = {"Signal": ("signal", str), **{name.title(): (name, "{:.2f}".format) for name in measures}}
+    if table := grid(fleet.rows("feature_ranking", "ORDER BY rank LIMIT ?", _RANKED_SIGNALS), columns):
+        yield Card("Signals that follow wear best", "Each measure runs from 0 to 1.", grid=table, wide=True)
