@@ -48,6 +48,13 @@ FEATURES = [
 ]
 
 
+class InProcess(Cluster):
+    """Fifty files are read sooner than workers start."""
+
+    def mapper(self, heavy: bool) -> type[map]:
+        return map
+
+
 def write_recordings(folder: Path, rng: np.random.Generator) -> None:
     folder.mkdir()
     time, growth = np.arange(SECONDS * SAMPLE_RATE) / SAMPLE_RATE, rng.uniform(1.0, 2.0)
@@ -70,7 +77,7 @@ def read_bearing(seed: int) -> Fleet:
         write_recordings(root / "bearing", np.random.default_rng(seed))
         (root / "rul.toml").write_text('[fleets.turbine]\nsources = ["bearing"]\nage_unit = "days"\n')
         workspace = Workspace.at(root)
-        settings, cluster = workspace.settings().fleet("turbine"), Cluster(None, workspace.scratch)
+        settings, cluster = workspace.settings().fleet("turbine"), InProcess(None, workspace.scratch)
         try:
             with open_store(workspace) as store:
                 files, _ = find_files(settings.bound_sources("turbine"), root)

@@ -176,6 +176,13 @@ def test_the_indicator_fuses_the_signals_that_wear():
         assert path.values[-1] > 2
 
 
+def test_a_short_smooth_span_keeps_all_its_rising_signals():
+    fleet = fleet_of_paths([np.exp(np.arange(20) / 30)], 9)
+    readings = fleet.readings.assign(square=fleet.readings["wear"] ** 2, root=fleet.readings["wear"] ** 0.5)
+    indicator = HealthIndicator.fit(replace(fleet, readings=readings, thresholds=()))
+    assert indicator.monotonicity == {"wear": 1, "square": 1, "root": 1}
+
+
 def test_with_failures_and_no_limit_the_limit_is_learned():
     model = ExponentialModel.fit(simulate_sensors(25, 5, 0).fleet)
     test = simulate_sensors(30, 0, 0, seed=1).fleet
