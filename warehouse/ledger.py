@@ -6,8 +6,7 @@ one transaction, so an interrupted load changes nothing, and the next run takes 
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import pandas as pd
 import pyarrow as pa
@@ -74,19 +73,18 @@ class Ledger:
     def add(self, pieces: Iterable[Rows | Version], run_id: str) -> list[Version]:
         """Store rows, which have a `file_id`, and the versions that they belong to, all or none, as pending."""
         versions: list[Version] = []
-        waiting: dict[Any, list[Rows]] = {}
-        counts: dict[Any, int] = {}
+        waiting: list[Rows] = []
+        n_waiting = 0
         with self.store.transaction():
             for piece in pieces:
                 if isinstance(piece, Version):
                     versions.append(piece)
                     continue
-                kind = _kind(piece)
-                waiting.setdefault(kind, []).append(piece)
-                counts[kind] = counts.get(kind, 0) + len(piece.rows)
-                if sum(counts.values()) >= _ROWS_A_WRITE:
+                waiting.append(piece)
+                n_waiting += len(piece.rows)
+                if n_waiting >= _ROWS_A_WRITE:
                     self._write(waiting)
-                    counts.clear()
+                    n_waiting = 0
             self._write(waiting)
             fresh = [version for version in versions if not version.stored]
             # A file that was not loaded may have given rows before its fault showed, or have been tried before.
@@ -122,14 +120,11 @@ class Ledger:
         self.store.rows(query, retracted, self.fleet, path, path)
         return self.store.value(f"SELECT count(*) FROM files WHERE {within}", self.fleet, path, path)
 
-    def _write(self, waiting: dict[Any, list[Rows]]) -> None:
-        for parts in waiting.values():
-            first, rows = parts[0], pa.concat_tables([part.rows for part in parts])
-            if isinstance(first, Readings):
-                signals = pa.concat_tables([part.signals for part in parts if isinstance(part, Readings)])
-                insert_readings(self.store, self.fleet, replace(first, rows=rows, signals=signals))
-            else:
-                self.store.insert(first.TABLE, rows, fleet=self.fleet)
+    def _write(self, waiting: list[Rows]) -> None:
+        insert_readings(self.store, self.fleet, [part for part in waiting if isinstance(part, Readings)])
+        for table in dict.fromkeys(part.TABLE for part in waiting if not isinstance(part, Readings)):
+            rows = pa.concat_tables([p.rows for p in waiting if table == p.TABLE], promote_options="permissive")
+            self.store.insert(table, rows, fleet=self.fleet)
         waiting.clear()
 
     def _retire_earlier(self) -> None:
@@ -185,10 +180,3 @@ class Ledger:
         if file_ids:
             self._delete(file_ids)
             self.store.rows("DELETE FROM private.versions WHERE file_id IN (SELECT unnest(?))", file_ids)
-
-
-def _kind(part: Rows) -> Any:
-    """Equal for parts that can be written as one."""
-    if isinstance(part, Readings):
-        return part.rows.schema, part.signals.schema, tuple(part.signal_units.items()), part.conditions
-    return type(part), part.rows.schema

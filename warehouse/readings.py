@@ -61,7 +61,7 @@ class StoredReadings:
         prefixed = self.store.value("SELECT bool_or(prefix <> '') FROM private.in_use WHERE fleet = ?", self.fleet)
         until = f"WHERE coalesce(observed_at <= TIMESTAMP '{self.as_of.isoformat()}', true)" if self.as_of else ""
         return f"""SELECT r.* {"REPLACE (f.prefix || r.unit_id AS unit_id)" if prefixed else ""},
-            coalesce(epoch(observed_at), meter) AS clock, f.rank + coalesce(line, 0) AS rank, f.ends_in_failure
+            coalesce(epoch(observed_at), meter) AS clock, f.rank + line AS rank, f.ends_in_failure
             FROM {readings_table(self.fleet)} r JOIN private.in_use f USING (file_id) {until}"""
 
     def accepted(self) -> str:

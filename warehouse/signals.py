@@ -1,12 +1,17 @@
 """Where a fleet's readings are stored: one wide table, with a column added for each new signal."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby
 
 import pyarrow as pa
 
 from warehouse.readers.base import Readings
 from warehouse.store import Store
+
+# Parts that are written together are padded to the same columns, which this bounds.
+_CELLS_A_WRITE = 12_000_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ def readings_table(fleet: str) -> str:
 
 
 def create_readings_table(store: Store, fleet: str) -> None:
-    columns = "file_id BIGINT, line BIGINT DEFAULT 0, unit_id VARCHAR, observed_at TIMESTAMP, meter DOUBLE"
+    columns = "file_id BIGINT, line BIGINT, unit_id VARCHAR, observed_at TIMESTAMP, meter DOUBLE"
     store.rows(f"CREATE TABLE IF NOT EXISTS {readings_table(fleet)} ({columns})")
 
 
@@ -38,10 +43,24 @@ def stored_signals(store: Store, fleet: str) -> list[Signal]:
     return [Signal(*row) for row in store.rows(query, fleet)]
 
 
-def insert_readings(store: Store, fleet: str, part: Readings) -> None:
-    """Store rows that have a `file_id`. Signals are matched whatever their letter case."""
+def insert_readings(store: Store, fleet: str, parts: Sequence[Readings]) -> None:
+    """Store rows that have a `file_id`, in few writes: a long file gives a small part for each of its signals."""
     known = {(signal.name.casefold(), signal.numeric): signal for signal in stored_signals(store, fleet)}
-    table = part.rows
+    tables = [_in_slots(store, fleet, part, known) for part in parts]
+    rows_a_write = max(1, _CELLS_A_WRITE // (len(known) + 1))
+    starts = accumulate(map(len, tables), initial=0)
+    for _, group in groupby(zip(starts, tables, strict=False), key=lambda pair: pair[0] // rows_a_write):
+        store.insert(
+            readings_table(fleet), pa.concat_tables([table for _, table in group], promote_options="permissive")
+        )
+
+
+def _in_slots(store: Store, fleet: str, part: Readings, known: dict[tuple[str, bool], Signal]) -> pa.Table:
+    """A part with its signals under their columns' names, which are added to `known` and to the table where new."""
+    columns = {
+        "line": pa.repeat(0, len(part.rows)),
+        **dict(zip(part.rows.column_names, part.rows.columns, strict=True)),
+    }
     for name, values in zip(part.signals.column_names, part.signals.columns, strict=True):
         numeric = not (pa.types.is_string(values.type) or pa.types.is_large_string(values.type))
         key, unit = (name.casefold(), numeric), part.signal_units.get(name)
@@ -50,6 +69,7 @@ def insert_readings(store: Store, fleet: str, part: Readings) -> None:
             store.rows(f"ALTER TABLE {readings_table(fleet)} ADD {new.slot} {'DOUBLE' if numeric else 'VARCHAR'}")
             store.rows("INSERT INTO private.signals VALUES (?, ?, ?, ?, ?)", fleet, name, new.slot, unit, new.condition)
         elif unit and not known[key].unit:
+            known[key] = replace(known[key], unit=unit)
             store.rows("UPDATE private.signals SET unit = ? WHERE fleet = ? AND slot = ?", unit, fleet, known[key].slot)
-        table = table.append_column(known[key].slot, values)
-    store.insert(readings_table(fleet), table)
+        columns[known[key].slot] = values
+    return pa.table(columns)
