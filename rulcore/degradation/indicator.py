@@ -42,9 +42,9 @@ def running_means(table: Floats, fleet: Fleet, window: int) -> Floats:
 
 
 def _regimes(span: Fleet) -> Regimes:
-    """In a short span, a smoothly rising signal can pass for an undeclared condition. One with a limit never does."""
-    if len(span.readings) < _FEWEST_TO_FIND_CONDITIONS:
-        span = replace(span, thresholds=tuple(Threshold(name, np.inf) for name in span.symptoms))
+    """In a short span, a smoothly rising signal can pass for a condition. Declaring a constant one stops the search."""
+    if len(span.readings) < _FEWEST_TO_FIND_CONDITIONS and not span.conditions:
+        span = replace(span, readings=span.readings.assign(**{"": 0.0}), conditions=("",))
     return Regimes.fit(span)
 
 
