@@ -41,7 +41,8 @@ def _on_record(store: Store, name: str, unit_ids: list[str]) -> pd.DataFrame:
         FROM rul_scores s JOIN fleet_rul r USING (fleet, unit_id)
             JOIN (FROM lives WHERE outcome = 'running') l USING (fleet, unit_id)
         WHERE fleet = ? AND unit_id IN (SELECT unnest(?::VARCHAR[])) AND s.rul IS NOT NULL AND r.rul IS NOT NULL
-            AND s.age <= r.age AND s.age_unit = r.age_unit AND coalesce(s.age_at >= l.started_at, s.life = l.life)
+            AND s.age <= r.age AND s.age_unit = r.age_unit
+            AND CASE WHEN s.age_at <> l.started_at THEN s.age_at > l.started_at ELSE s.life = l.life END
         GROUP BY unit_id, ceil({_STORED_POINTS} * s.age / nullif(r.age, 0)) ORDER BY ALL""",
         name,
         unit_ids,

@@ -189,3 +189,29 @@ def test_a_report_that_cannot_be_written_loses_no_score(copy):
     assert "the report was not written" in result.out
     assert copy.value("SELECT min(as_of) FROM worklist WHERE fleet = 'pumps'") == TODAY + timedelta(1)
     assert "report" in copy.rul("report", expect=1).err
+
+
+def test_components_share_a_crew_and_every_stage_of_a_workspace_has_a_report(plant):
+    events = [(f"m{unit}", "2024-01-01", "install", None) for unit in range(4)]
+    for unit in range(4):
+        for part, life in (("seal", 100 + unit), ("belt", 102 - unit)):
+            events += [(f"m{unit}", pd.Timestamp(2024, 1, 1) + timedelta(life * n), "failure", part) for n in (1, 2)]
+    table = pd.DataFrame(events, columns=["unit", "date", "event", "component"])
+    plant.write("events.csv", table.assign(date=pd.to_datetime(table["date"])))
+    plant.configure('events = ["events.csv"]\nmodel = "km"\ncrew = { slots = 1, period = "7d", periods = 20 }')
+    report = plant.workspace.report / "index.html"
+
+    plant.rul("ingest")
+    plant.rul("report")
+    assert "No running unit has been scored" in report.read_text("utf-8")
+    assert "Run `rul run` first" in plant.rul("plan", expect=1).err
+    assert "has not been scored yet" in plant.rul("explain", "m0", expect=2).err
+
+    plant.rul("run")
+    result = plant.rul("plan", "--fleet", "pumps/seal")
+    assert "Warning" not in result.out
+    assert plant.rows("SELECT count(*), count(DISTINCT period), count(DISTINCT fleet) FROM maintenance_plan") == [
+        (8, 8, 2)
+    ]
+    assert "#/unit/pumps%2Fbelt/m0" in report.read_text("utf-8")
+    assert plant.rul("explain", "m0").out.count("m0, of the fleet pumps/") == 2

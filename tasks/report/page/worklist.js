@@ -1,6 +1,6 @@
 // The first screen's list of units, and the worklist with its sorting, search and pages.
 
-const FIRST_UNITS = 6;
+const FIRST_UNITS = 5;
 const ROWS_A_PAGE = 50;
 const LARGEST_FIRST = new Set(["risk", "saving"]);
 
