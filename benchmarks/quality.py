@@ -124,10 +124,13 @@ def caught(rows: pd.DataFrame, signals: list[str]) -> list[str]:
         rows.loc[later, signal] = _FAULTS[fault][1](rows.loc[later, signal].to_numpy())
         injected.append((fault, str(unit), signal))
     with checked(from_table(lambda: rows)) as plant:
-        hidden = plant.findings().query("effect != 'noted'")
-    found = set(hidden[["check_name", "unit_id", "signal"]].itertuples(index=False, name=None))
-    hits = [(fault, (_FAULTS[fault][0], unit, signal) in found) for fault, unit, signal in injected]
-    return [f"{hits.count((fault, True))} of {[kind for kind, _ in hits].count(fault)}" for fault in _FAULTS]
+        effects = plant.findings().groupby(["check_name", "unit_id", "signal"])["effect"].max()
+    cells = []
+    for fault, (check, _) in _FAULTS.items():
+        found = [effects.get((check, unit, signal)) for kind, unit, signal in injected if kind == fault]
+        noted = f" ({found.count('noted')} noted)" if "noted" in found else ""
+        cells.append(f"{len(found) - found.count(None)} of {len(found)}{noted}")
+    return cells
 
 
 def injected_faults() -> None:

@@ -12,7 +12,7 @@ LOOK_BACK = 200
 
 _FEWEST = 10
 # A gap is this many times the mean of the steps before it, and this many times the longest of its habits.
-_OVER_MEAN, _OVER_LONGEST = 10.0, 3.0
+_OVER_MEAN, _OVER_LONGEST = 10.0, 5.0
 _UNUSUAL = (Between("over_mean", high=_OVER_MEAN), Between("over_longest", high=_OVER_LONGEST))
 
 
@@ -47,7 +47,9 @@ def check_silence(series: Series, signal: str, moments: Series) -> pd.DataFrame 
     if not len(last):
         return None
     # Steps count the unit's moments, so that a gap in all its readings is no part of them.
-    steps = np.diff(Series(rows, series.row, np.searchsorted(moments.row, series.row)).window(last, -LOOK_BACK, 1))
+    steps = np.diff(
+        Series(rows, series.row, 1.0 * np.searchsorted(moments.row, series.row)).window(last, -LOOK_BACK, 1)
+    )
     longest, silence = np.nanmax(steps, axis=1), stop - after
     with np.errstate(divide="ignore", invalid="ignore"):
         # A signal that is stored only on change has an uneven pace, and its silence means that it holds.

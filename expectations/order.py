@@ -60,7 +60,7 @@ def check_meter(rows: Rows, among: Bools) -> pd.DataFrame | None:
 def _faults(meter: Floats) -> list[tuple[int, int, str, bool]]:
     """The first and last place of each fault in one life's meter, its reason, and whether it is a reset."""
     faults, meter = [], meter.copy()
-    for fall in np.flatnonzero(meter[1:] < meter[:-1]) + 1:
+    for fall in (np.flatnonzero(meter[1:] < meter[:-1]) + 1).tolist():
         if length := _spike_before(meter, fall):
             reason = f"The meter jumps to {meter[fall - 1]:.8g} and falls back to {meter[fall]:.8g}. Correct the file."
             faults.append((fall - length, fall - 1, reason, False))

@@ -161,7 +161,7 @@ def text_columns(stored: StoredReadings) -> pd.DataFrame:
 
 def first_places(stored: StoredReadings, found: pd.DataFrame) -> pd.DataFrame:
     """Findings about a whole `signal`, of one `unit_id` or all, with the `file_id` and `line` of its first value."""
-    places = {}
+    places: dict[tuple[str, str], tuple[int, int]] = {}
     for signal in found["signal"].unique():
         query = f"""SELECT unit_id, min((rank, file_id, line)) FROM ({stored.accepted()})
             WHERE {stored.signal(signal, "").slot} IS NOT NULL GROUP BY ROLLUP (unit_id)"""
