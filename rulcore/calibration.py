@@ -1,5 +1,6 @@
 """Corrects any model's curves by how they fared on held-out units, and widens them where failures are few."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -20,12 +21,13 @@ FEW_FAILURES = 20
 _Z = np.r_[-6, -5, -4.3, -3.7, np.linspace(-3.2, 3.2, 33), 3.7, 4.3, 5, 6]
 _ANCHORS = ndtri([0.05, 0.25, 0.5, 0.75, 0.95])
 _DRAWS = 6  # Possible ends of each censored life.
+_MOST_MOMENTS = 3000  # Neighbouring moments of a life say the same.
 _GROUPS = 3
 _GROUP_FAILURES = 10  # With fewer failures, short and long estimates share one correction.
 _MOMENTS_WORTH = 2  # A life's many moments tell about as much as this many independent ones.
 _ROUNDS = 6
 _OPEN = 0.02  # A curve that ends above this has no upper tail to correct, and is left as it is.
-_FAR = 3.2
+_FAR = 3.7  # Chances beyond this score are too small to move a mean.
 _MOST_WIDENING = 2.0
 
 
@@ -49,8 +51,9 @@ class Calibration(Record):
 
         A censored life is carried on by the calibrated curve at its last moment, and the fit is repeated.
         """
-        held = held_out.take(is_closed(held_out.curves))
-        if held.n_failures < LEAST_FAILURES:
+        held = _thinned(held_out)
+        held = held.take(is_closed(held.curves))
+        if held.n_failures < LEAST_FAILURES or not held.weight.any():
             return cls(failures=failures)
         curves, mean = _with_tails(held.curves, failures), held.curves.mean()
         count = _GROUPS if held.n_failures >= _GROUP_FAILURES else 1
@@ -63,12 +66,11 @@ class Calibration(Record):
         waited = (held.remaining[censored] - held.remaining[lasts][life])[:, None]
         # Evenly spaced chances, shifted from life to life so that together they reach into both tails.
         chances = (np.arange(_DRAWS) + scattered(held.unit[lasts] + 1)[:, None]) / _DRAWS
-        fitted = cls(failures=failures)
+        groups, fitted = np.unique(group[held.weight > 0]), cls(failures=failures)
+        gap, last_curves, open_curves = held.remaining[lasts], curves.take(lasts), curves.take(censored)
         for _ in range(_ROUNDS if len(censored) else 1):
-            gap = held.remaining[lasts]
-            ends = fitted._corrected(curves.take(lasts), mean[lasts]).after(gap).quantile(chances)
-            scores[censored] = _score(curves.take(censored), waited + (gap[:, None] + np.nan_to_num(ends))[life])
-            groups = np.unique(group)
+            ends = fitted._corrected(last_curves, mean[lasts]).after(gap).quantile(chances)
+            scores[censored] = _score(open_curves, waited + (gap[:, None] + np.nan_to_num(ends))[life])
             found = [_anchors(scores[group == k], held.failed[group == k], held.weight[group == k]) for k in groups]
             fitted = cls(failures=failures, centres=edges[::2][groups], anchors=np.array(found))
         return fitted.model_copy(update={"anchors": _cautious(fitted.anchors, held.n_failures)})
@@ -109,6 +111,13 @@ def is_closed(curves: Curves) -> Bools:
     return (curves.survival[:, -1] <= _OPEN) & (curves.mean() > 0)
 
 
+def _thinned(held: HeldOut) -> HeldOut:
+    """An even sample of the moments, and with no weight the last of each life, from which it is carried on."""
+    position = np.arange(len(held))
+    sampled = scattered(position) * len(held) < _MOST_MOMENTS
+    return replace(held, weight=held.weight * sampled).take(sampled | (held.last == position))
+
+
 def _with_tails(curves: Curves, failures: int) -> Curves:
     """The curves on a grid of normal scores, with tails that go on spreading where their own have run out.
 
@@ -123,7 +132,7 @@ def _with_tails(curves: Curves, failures: int) -> Curves:
     low, high = np.abs(_Z + edge).argmin(), np.abs(_Z - edge).argmin()
     middle = (logs[:, [high]] - logs[:, [low]]) / max(_Z[high] - _Z[low], 1.0)
     rate = np.maximum(np.minimum(middle / 2, 0.25), 0.7 / np.sqrt(failures))
-    # Upwards it is remaining life itself that grows steadily, until the chance is too small to move the mean.
+    # Upwards it is remaining life itself that grows steadily, or the tail would carry the mean.
     growth = np.log1p(rate * (_Z[high:] - _Z[high])) + (_Z[high:] - _FAR).clip(0)
     logs[:, high:] = np.maximum(logs[:, high:], logs[:, [high]] + growth)
     logs[:, :low] = np.minimum(logs[:, :low], logs[:, [low]] + rate * (_Z[:low] - _Z[low]))

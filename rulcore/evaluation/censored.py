@@ -1,7 +1,7 @@
 """Scores of held-out curves where some lives are censored.
 
 A moment whose outcome is hidden hands its weight to those whose outcome was seen: each of those counts for one over
-the chance of having stayed under observation so long (Graf et al. 1999).
+the chance of having stayed under observation so long.
 """
 
 from dataclasses import dataclass

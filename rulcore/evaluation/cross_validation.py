@@ -28,7 +28,7 @@ _MOST_ROWS = 150_000  # A larger fleet is compared on a share of its units...
 _ENOUGH_FAILURES = 200  # ...but one that keeps this many failures.
 _JUDGED_LIVES = 400  # Of failed lives, and of censored ones.
 _MOMENTS_A_LIFE = 60
-_MOST_MOMENTS = 24_000
+_MOST_MOMENTS = 16_000
 _KNOTS = 96
 
 log = logging.getLogger(__name__)

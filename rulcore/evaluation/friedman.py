@@ -1,4 +1,4 @@
-"""The Friedman test of whether several models do equally well across units (Ragab 2014, chapter 4)."""
+"""The Friedman test of whether several models do equally well across units (Ragab 2014)."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -22,7 +22,7 @@ _LEAST_RISK = 0.2  # Few failures beyond the horizon are no proof of a life many
 class Outlook(Record):
     """The chance of failing within each stretch of age, given a score that rises with remaining life.
 
-    Up to the horizon this is isotonic distributional regression (Henzi, Ziegel and Gneiting 2021) on a grid. Beyond
+    Up to the horizon this is isotonic distributional regression on a grid. Beyond
     it, the hazard is a Weibull's in the unit's age, times a factor that falls with the score.
 
     A censored life is carried on from its last reading by the curve for that reading's score, and the fit is

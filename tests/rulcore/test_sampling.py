@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from rulcore.fleet import Fleet
+from rulcore.sampling import life_weights, moments, unit_folds
+
+
+def fleet_of(ages, failed, units=None):
+    lives = pd.DataFrame({"age": ages, "outcome": np.where(failed, "failed", "running")})
+    lives["unit_id"] = range(len(lives)) if units is None else units
+    return Fleet.from_frames(lives.assign(life=lives.groupby("unit_id").cumcount() + 1))
+
+
+def test_folds_keep_units_whole_and_share_out_the_failures():
+    fleet = fleet_of(np.arange(1.0, 61), np.arange(60) % 6 == 0, units=np.arange(60) // 2)
+    fold = pd.Series(unit_folds(fleet, 5, seed=1))
+    assert (fold.groupby(fleet.lives["unit_id"]).nunique() == 1).all()
+    assert fold[fleet.failed].value_counts().tolist() == [2] * 5
+
+
+def test_a_life_has_moments_in_proportion_to_its_length():
+    fleet = fleet_of([100.0, 300.0], [True, True])
+    assert np.bincount(moments(fleet, 400).life_id) == pytest.approx([100, 300], abs=1)
+
+
+def test_a_sample_keeps_rare_failures_and_weighs_the_rest():
+    fleet = fleet_of(np.arange(1.0, 1001), np.arange(1000) < 10)
+    weights = life_weights(fleet, 50)
+    assert (weights[fleet.failed] == 1).all() and np.count_nonzero(weights) == 60
+    assert weights @ fleet.lives["age"] == pytest.approx(fleet.lives["age"].sum(), rel=0.01)
