@@ -38,11 +38,11 @@ def on_test(training, test):
 def out_of_fold(training, fleet):
     """The RMSE per engine is uncapped and over its whole life, as in Ragab's thesis."""
     held = training.held_out
-    judge = Judge.of(held, fleet)
+    judge, failed = Judge.of(held, fleet), held.take(held.failed)
     figures = judge.summary()
     return {
         "fold RMSE": f"{figures['rmse']:.2f}",
-        "per engine": f"{metrics.unit_rmse(held.curves.mean(), held.remaining, held.unit).mean():.1f}",
+        "per engine": f"{metrics.unit_rmse(failed.curves.mean(), failed.remaining, failed.unit).mean():.1f}",
         "fold coverage": f"{figures['coverage']:.1%}",
         "by third": ", ".join(f"{100 * share:.0f}" for share in judge.coverage_by_third()),
         "fold width": f"{figures['width']:.1f}",

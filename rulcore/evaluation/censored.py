@@ -81,7 +81,7 @@ class Judge:
         weight = self.known(np.column_stack([low, high])) * held.weight[:, None]
         early = metrics.weighted_mean((held.failed & (held.remaining < low * (1 - 1e-9)))[rows], weight[rows, 0])
         late = metrics.weighted_mean((held.remaining > high * (1 + 1e-9))[rows], weight[rows, 1])
-        return 1 - early - late
+        return 1 - early - float(np.nan_to_num(late))
 
     def coverage_by_third(self) -> list[float]:
         """`coverage` in each third of the mean remaining life, shortest first."""
@@ -104,12 +104,19 @@ class Judge:
         return pd.Series(self.brier * self.held.weight).groupby(self.held.unit).sum()
 
     def known(self, ahead: Floats) -> Floats:
-        """The weight of each moment's state at each of `ahead`, which broadcasts to (moments, m); 0 if it is hidden."""
+        """The weight of each moment's state at each of `ahead`, which broadcasts to (moments, m); 0 if it is hidden.
+
+        Where hardly any life stays under observation so long, no moment has weight: only failures could be seen there.
+        """
         age, remaining = self.held.points.age[:, None], self.held.remaining[:, None]
-        seen = self.held.failed[:, None] | (remaining >= ahead)
-        # Just before: a life that fails at an age at which others are withdrawn was still under observation.
-        until = (age + np.minimum(ahead, remaining)) * (1 - 1e-12)
-        return seen / (self._watch.at(until) / self._watch.at(age).clip(1e-300)).clip(_LEAST_WATCH, 1)
+        now = self._watch.at(age).clip(1e-300)
+
+        def stays(further: Floats) -> Floats:
+            # Just before: a life that fails at an age at which others are withdrawn was still under observation.
+            return self._watch.at((age + further) * (1 - 1e-12)) / now
+
+        seen = (self.held.failed[:, None] | (remaining >= ahead)) & (stays(ahead) >= _LEAST_WATCH)
+        return seen / stays(np.minimum(ahead, remaining)).clip(_LEAST_WATCH, 1)
 
     def _against_truth(self, cap: float) -> tuple[Floats, Floats, Floats]:
         """Estimates, truths and weights. Both are also cut at the age beyond which hardly any life was watched."""

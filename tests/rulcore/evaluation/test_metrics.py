@@ -68,6 +68,15 @@ def test_scores_under_censoring_match_those_of_the_whole_lives():
     assert censored == pytest.approx(whole, rel=0.025)
 
 
+def test_the_end_of_observation_flatters_neither_coverage_nor_gloom():
+    whole = exponential_lives(8000, censored=False)
+    held = replace(whole, remaining=whole.remaining.clip(max=25), failed=whole.remaining <= 25)
+    assert Judge(held, 60.0, np.inf).coverage() == pytest.approx(0.9, abs=0.015)
+    assert abs(Judge(held, 60.0, np.inf).summary()["bias"]) < 0.25
+    stretched = (replace(held, curves=Curves(held.curves.ahead * k, held.curves.survival)) for k in (0.85, 1, 1.15))
+    assert np.argmin([Judge(each, 60.0, np.inf).brier.mean() for each in stretched]) == 1
+
+
 def test_the_true_curves_have_the_best_brier_score_under_censoring():
     held = exponential_lives(4000, censored=True)
     stretched = (replace(held, curves=Curves(held.curves.ahead * k, held.curves.survival)) for k in (0.8, 1, 1.25))
