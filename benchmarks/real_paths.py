@@ -11,7 +11,7 @@ from rulcore.curves import Curves
 from rulcore.degradation.choice import choose
 from rulcore.fleet import Fleet
 from rulcore.models.exponential import ExponentialModel
-from rulcore.simulate.paths import SHAPES, SIGNAL, fleet_of_paths, simulate_paths
+from rulcore.simulate.paths import SIGNAL, fleet_of_paths, simulate_paths
 
 SEEN = 0.6
 REAL = {"alloya": 1.6, "gaaslaser": 10.0}
@@ -76,7 +76,7 @@ def main() -> None:
         "\n| shape | noise | estimated | coverage | failed before the interval | median error | straight line ", end=""
     )
     print("| alone: coverage | alone: median error |\n" + "|---" * 9 + "|")
-    for shape in SHAPES:
+    for shape in ("linear", "exponential", "crack"):
         tables = {label: simulated(shape, noise) for label, noise in NOISES.items()}
         for label, table in {**tables, "**all**": pd.concat(tables.values())}.items():
             made, alone = table.dropna(subset="error"), table.dropna(subset="alone_error")
