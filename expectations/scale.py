@@ -57,7 +57,7 @@ def measure_jumps(series: Series, signal: str) -> pd.DataFrame | None:
     renewed = series.rows.spell[series.row[at]] != series.rows.spell[series.row[at - 1]]
     best = best.assign(signal=signal, at=at, row=series.row[at], unit=series.unit(at))[~renewed | best["vast"]]
     # The noise after a fresh jump is not known yet, so only a long steady past makes it worth a word.
-    fresh = series.is_latest(best["at"] + best["after"] - 1) & (best["before"] == WINDOW)
+    fresh = series.is_latest(best["at"] + best["after"] - 1) & best["long_steady"]
     best = best[(best["after"] >= _FEWEST) | fresh]
     suite = (Between("miss", high=1), Between("apart", low=_APART), Between("noise", -NOISE_RATIO, NOISE_RATIO))
     return _changes(series, best[~np.logical_or.reduce(validate("scale", best, *suite))])
@@ -122,7 +122,7 @@ def _fit(before: Floats, after: Floats, conversion: Conversion) -> pd.DataFrame:
         {
             "conversion": conversion,
             "vast": conversion.vast,
-            "before": n_old,
+            "long_steady": (n_old == WINDOW) & (old_spread < _TOLERANCE),
             "after": n_new,
             "distance": distance,
             "miss": distance / np.minimum(tolerance, _VAST_TOLERANCE if conversion.vast else _TOLERANCE),
