@@ -56,8 +56,8 @@ class HeldOut:
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         """The chosen moments."""
-        columns = self.remaining, self.failed, self.weight, self.unit
-        return type(self)(self.points.take(rows), self.curves.take(rows), *(column[rows] for column in columns))
+        columns = self.remaining[rows], self.failed[rows], self.weight[rows], self.unit[rows]
+        return type(self)(self.points.take(rows), self.curves.take(rows), *columns)
 
     def with_curves(self, parts: Sequence[Curves], rows: Sequence[Ints]) -> Self:
         """The same moments with other curves. Each part holds those of its `rows`, and together they hold all."""

@@ -14,7 +14,8 @@ _GAP = 0.04  # Values further apart than this share of a condition's range belon
 _TIGHT = 0.03  # A level's standard deviation is at most this share of the range.
 _RARE = 0.002  # A level with a smaller share of the readings is a glitch.
 _MARGIN = 0.15  # A continuous condition counts as seen up to this share of its range beyond either end.
-_SWITCHES = 4  # An undeclared condition changes level at least this often in an average life; wear does not go back.
+_RETURNS = 2  # An undeclared condition comes to each level this often in an average life; wear does not go back.
+_LEVEL_ROWS = 10  # It also has this many readings for each level, since any few values look like levels.
 _MOSTLY = 0.5
 _STEADY = 0.1  # A steady condition's squared change between readings is at most this share of its variance.
 MISSING = -2
@@ -111,8 +112,8 @@ def influence(bins: Ints, signals: pd.DataFrame) -> float:
     return _largest(1 - freedom * within.var() / known.var().where(known.var() > 0))
 
 
-def find_conditions(readings: pd.DataFrame, life_id: Ints, signals: list[str]) -> list[Condition]:
-    """The columns that behave like a discrete operating condition.
+def find_conditions(readings: pd.DataFrame, life_id: Ints, signals: list[str], names: list[str]) -> list[Condition]:
+    """The columns among `names` that behave like a discrete operating condition.
 
     Such a column keeps switching among a few levels, and the switches account for most of the change from one
     reading to the next in some other signal. Wear moves too slowly to pass that test. Once one is found, the next
@@ -120,11 +121,12 @@ def find_conditions(readings: pd.DataFrame, life_id: Ints, signals: list[str]) -
     """
     same_life = np.diff(life_id) == 0
     switching = []
-    for name in readings.columns[readings.notna().any()]:
+    for name in (name for name in names if readings[name].notna().any()):
         condition = Condition.fit(readings[name], life_id)
         level = condition.level(condition.values(readings, life_id))
         switches = np.count_nonzero(np.diff(level)[same_life])
-        if 1 < len(condition.spans) <= MOST_LEVELS and switches >= _SWITCHES * len(np.unique(life_id)):
+        visits = len(np.unique(life_id * (len(condition.spans) - MISSING) + level))
+        if 1 < len(condition.spans) <= min(MOST_LEVELS, len(level) / _LEVEL_ROWS) and switches >= _RETURNS * visits:
             switching.append((condition, level))
 
     found, left = [], readings[signals].reset_index(drop=True)

@@ -140,7 +140,7 @@ def _compress(values: Floats, middle: Floats, knee: Floats) -> Floats:
 def _ridge(table: Floats, target: Floats, share: Floats, penalty: float) -> Floats:
     centred = table - share @ table
     weighted = centred.T * share
-    return np.linalg.solve(weighted @ centred + penalty * np.eye(table.shape[1]), weighted @ target)
+    return np.linalg.solve(weighted @ centred + penalty * np.eye(table.shape[1]), weighted @ target).astype(float)
 
 
 def _directions(means: Floats, early: Floats, share: Floats, relevance: Floats) -> Floats:

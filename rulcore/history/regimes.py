@@ -153,7 +153,7 @@ def _conditions(fleet: Fleet, readings: pd.DataFrame, life_id: Ints, signals: li
     if declared or not signals:
         return [Condition.fit(readings[name], life_id) for name in declared]
     others = {*fleet.attributes, *(threshold.signal for threshold in fleet.thresholds)}
-    return find_conditions(readings[[name for name in readings if name not in others]], life_id, signals)
+    return find_conditions(readings, life_id, signals, [name for name in readings if name not in others])
 
 
 def _roles(

@@ -122,9 +122,9 @@ class RuleSearch:
         for start, side in self._best(pull, (), (-1, 1), _STARTS):
             pattern: Conjunction = (start,)
             yield pattern
-            for base in [slice(None)] * (self.max_degree - 1) + [slice(1, None)] * (self.max_degree > 1):
-                for literal, _ in self._best(pull, pattern[base], (side,), 1):
-                    pattern = (*pattern[base], literal)
+            for dropped in [0] * (self.max_degree - 1) + [1] * (self.max_degree > 1):
+                for literal, _ in self._best(pull, pattern[dropped:], (side,), 1):
+                    pattern = (*pattern[dropped:], literal)
                     yield tuple(sorted(pattern))
 
     def _best(self, pull: Floats, pattern: Conjunction, sides: tuple[int, ...], count: int) -> list[tuple[int, int]]:
@@ -173,9 +173,9 @@ class RuleSearch:
 
 def _signed_ridge(gram: Floats, moments: Floats, signs: Floats) -> tuple[Ints, Floats]:
     """Ridge effects, without the patterns whose effect would contradict their class."""
-    kept = np.arange(len(signs))
+    kept: Ints = np.arange(len(signs))
     while True:
-        effects = np.linalg.solve(gram[kept][:, kept], moments[kept])
+        effects = np.linalg.solve(gram[kept][:, kept], moments[kept]).astype(float)
         if (effects * signs[kept] > 0).all():
             return kept, effects
         kept = np.delete(kept, (effects * signs[kept]).argmin())

@@ -79,7 +79,7 @@ def _network_share(scorers: Sequence[BoostedScorer], unseen: Sequence[Lesson]) -
     agreement = distance = 1e-12
     for scorer, lesson in zip(scorers, unseen, strict=True):
         trees, network = scorer.parts(scorer.features.table(lesson.trends))
-        agreement += lesson.weight @ ((network - trees) * (lesson.target - trees))
-        distance += lesson.weight @ (network - trees) ** 2
+        agreement += float(lesson.weight @ ((network - trees) * (lesson.target - trees)))
+        distance += float(lesson.weight @ (network - trees) ** 2)
     failures = sum(lesson.failures for lesson in unseen)
     return float(np.average([np.clip(agreement / distance, 0, 1), _USUAL_SHARE], weights=[failures, _USUAL_FAILURES]))

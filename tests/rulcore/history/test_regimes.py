@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.public_data import cmapss
-from rulcore.fleet import Fleet
+from rulcore.fleet import Fleet, Threshold
 from rulcore.history.regimes import Regimes
 
 
@@ -68,6 +68,18 @@ def test_a_missing_condition_takes_its_last_value_only_if_it_is_steady(load, fil
 def test_wear_in_steps_is_not_taken_for_a_condition():
     stage = np.repeat([0.0, 1.0, 2.0], 200)
     assert not Regimes.fit(fleet_at({"stage": stage}, 20 * stage, declared=False)[0]).adjusts
+
+
+@pytest.mark.parametrize("count", [5, 10, 20, 40])
+def test_a_few_rising_readings_are_not_taken_for_levels(count):
+    rms = np.arange(count) // 2 + np.random.default_rng(0).normal(0, 0.01, count)
+    assert not Regimes.fit(fleet_at({"rms": rms}, 30 * rms, declared=False)[0]).adjusts
+
+
+def test_a_signal_with_a_limit_is_never_taken_for_a_condition():
+    fleet, _ = fleet_at({"load": LOAD}, 50 * LOAD, declared=False)
+    found = [Regimes.fit(replace(fleet, thresholds=(Threshold(name, 99),))).conditions for name in ("temp", "load")]
+    assert [each.name for each in found[0]] == ["load"] and "load" not in [each.name for each in found[1]]
 
 
 def test_constant_and_empty_signals_are_left_out():
