@@ -26,7 +26,6 @@ _LEAST_AGREEMENT = 0.7
 # The first value alone is not yet smoothed, and its noise would pass into the limit that is learned.
 _SETTLING = 10
 _FEWEST_FOR_HEAD_START = 8
-_FEWEST_TO_FIND_CONDITIONS = 200
 _LEAST_RISE = 0.05
 
 
@@ -39,13 +38,6 @@ def running_means(table: Floats, fleet: Fleet, window: int) -> Floats:
         return table
     life = fleet.rows.life_id
     return pd.DataFrame(table).groupby(life).rolling(window, min_periods=1).mean().groupby(life).ffill().to_numpy()
-
-
-def _regimes(span: Fleet) -> Regimes:
-    """In a short span, a smoothly rising signal can pass for a condition. Declaring a constant one stops the search."""
-    if len(span.readings) < _FEWEST_TO_FIND_CONDITIONS and not span.conditions:
-        span = replace(span, readings=span.readings.assign(**{"": 0.0}), conditions=("",))
-    return Regimes.fit(span)
 
 
 def _smoothed_scores(regimes: Regimes, fleet: Fleet) -> pd.DataFrame:
@@ -78,7 +70,7 @@ class HealthIndicator(Record):
     @classmethod
     def fit(cls, span: Fleet) -> Self:
         """Learn from a training span: other lives, or a life's own early part."""
-        regimes = _regimes(span)
+        regimes = Regimes.fit(span)
         table = _smoothed_scores(regimes, span)
         lives = [life for _, life in table.groupby(level=0)]
         marks = pd.Series({name: monotonicity([life[name].dropna().to_numpy() for life in lives]) for name in table})
