@@ -38,6 +38,7 @@ SETTINGS = '[fleets.pumps]\nsources = "inbox"\nevents = "events.csv"\nconditions
 _RECORDS_OF_RUNS = ("runs", "run_files")
 _STAMPS = ("run_id", "loaded_at", "checked_at", "trained_at", "scored_at")
 _IMPORTED_ONCE = ("flows.pipeline", "flows.housekeeping", "rulcore.models.cox", "great_expectations", "fastapi")
+_IMPORTED_ONCE += ("prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization", "flows.launch")
 
 
 @dataclass(frozen=True)
@@ -181,8 +182,8 @@ def main() -> None:
     parser.add_argument("--disk", type=Path, help="an empty, small file system (a 64 MB tmpfs) to fill up 12 times")
     arguments = parser.parse_args()
     rng, outcomes = np.random.default_rng(arguments.seed), Counter()
-    with tempfile.TemporaryDirectory() as folder, server_for(Workspace.at(folder), ("127.0.0.1", 0)) as server:
-        os.environ["PREFECT_API_URL"] = server.api_url
+    with tempfile.TemporaryDirectory() as folder, server_for(Workspace.at(folder)) as server:
+        os.environ.update(PREFECT_API_URL=server.api_url, RUL_PASSWORD=server.password or "")
         trial = Trial(Path(folder))
         print("phases, in seconds:", {p: round(float(s), 1) for p, s in trial.seconds.items()}, file=sys.stderr)
         for number in range(arguments.kills):

@@ -169,8 +169,7 @@ class Cluster:
 
         self._open.enter_context(dask.config.set(_LOCAL))
         # Dask passes the workers' environment on by changing this process's own.
-        for name in _WORKER_ENVIRONMENT:
-            self._open.callback(_restore_variable, name, os.environ.get(name))
+        self._open.callback(_restore_environment, dict(os.environ))
         if sys.platform == "linux":
             get_mp_context().set_forkserver_preload(["distributed", getattr(function, "func", function).__module__])
         log.info("Starting %d Dask workers.", self._workers or CPU_COUNT)
@@ -188,8 +187,7 @@ class Cluster:
         return self._open.enter_context(cluster)
 
 
-def _restore_variable(name: str, value: str | None) -> None:
-    if value is None:
-        os.environ.pop(name, None)
-    else:
-        os.environ[name] = value
+def _restore_environment(earlier: dict[str, str]) -> None:
+    for name in os.environ.keys() - earlier.keys():
+        del os.environ[name]
+    os.environ.update(earlier)

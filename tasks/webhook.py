@@ -104,7 +104,7 @@ def _post(workspace: Workspace, event: str, text: str, **details: Any) -> bool:
                 headers={"Content-Type": "application/json"},
                 timeout=_TIMEOUT_SECONDS,
             )
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol, ValueError):
             fault = "it is not an http or https URL"
             break
         except httpx.HTTPError as error:

@@ -38,7 +38,7 @@ def data():
 def prefect_server():
     """One real Prefect server for the whole suite, since each takes many seconds to start."""
     with (
-        start_server(_PREFECT_HOME, None, with_ui=True) as server,
+        start_server(_PREFECT_HOME, None) as server,
         connected(server),
         pytest.MonkeyPatch.context() as patch,
     ):

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-PATIENCE_SECONDS = 240
+PATIENCE_SECONDS = 180
 
 
 def until(condition, what="it"):
