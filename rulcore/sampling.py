@@ -8,6 +8,9 @@ import pandas as pd
 from rulcore.arrays import Floats, Ints
 from rulcore.fleet import Fleet, Points
 
+LEAST_FAILED_UNITS = 4
+"""With fewer units that have failed, some fold would leave too few to learn from."""
+
 
 def scattered(numbers: Ints) -> Floats:
     """Whole numbers mapped into 0 to 1, so that any run of them fills that range evenly (the golden ratio's way)."""
@@ -48,7 +51,13 @@ def unit_folds(fleet: Fleet, folds: int, seed: int) -> Ints:
 
 
 def unit_numbers(fleet: Fleet) -> Ints:
-    """Each life's unit as a number from 0, in the order of `life_ranks`, so that units with a failure come first."""
+    """Each life's unit as a number from 0, in the order of `life_ranks`, so that units with a failure come first.
+
+    Where a handful of machines account for all failures, each life is a unit: there is nothing else to hold out.
+    """
+    machines = fleet.lives.loc[fleet.failed, "unit_id"].nunique()
+    if machines < min(LEAST_FAILED_UNITS, fleet.n_failures):
+        return life_ranks(fleet)
     first = pd.Series(life_ranks(fleet)).groupby(fleet.lives["unit_id"].to_numpy()).transform("min")
     return np.unique(first, return_inverse=True)[1]
 

@@ -9,17 +9,11 @@ from rulcore.degradation.limits import crossings_as_failures
 from rulcore.errors import NotEnoughData
 from rulcore.evaluation.cross_validation import Mapper, Options, Trial, cross_validate, describe_failure
 from rulcore.evaluation.held_out import HeldOut
-from rulcore.evaluation.selection import (
-    LEAST_FAILED_UNITS,
-    AutoOptions,
-    auto_options,
-    candidates,
-    failed_units,
-    prefer,
-)
+from rulcore.evaluation.selection import AutoOptions, auto_options, candidates, prefer
 from rulcore.fleet import Fleet
 from rulcore.models import model_class
 from rulcore.predictor import Predictor
+from rulcore.sampling import LEAST_FAILED_UNITS
 
 __all__ = ["Candidate", "Mapper", "Predictor", "Training", "check_options", "train"]
 
@@ -84,8 +78,8 @@ class _Run:
     mapper: Mapper
 
     def auto(self) -> Training:
-        failures, comparable = self.evidence.n_failures, failed_units(self.evidence) >= LEAST_FAILED_UNITS
-        if self.fleet.thresholds and (failures < _FLEET_FAILURES or not comparable):
+        failures = self.evidence.n_failures
+        if self.fleet.thresholds and failures < _FLEET_FAILURES:
             try:
                 return self._by_backtests()
             except NotEnoughData:
@@ -96,13 +90,13 @@ class _Run:
                 "The fleet has no failure on record and no limit on a signal. Supply failures in an events file or a "
                 'run_to_failure source, or set a limit, such as threshold = { signal = "crack_mm", above = 30 }.'
             )
-        if comparable:
+        if failures >= LEAST_FAILED_UNITS:
             return self._by_comparison()
-        return self.named("km", f"Models cannot be compared until {LEAST_FAILED_UNITS} units have failed.")
+        return self.named("km", f"Models cannot be compared until {LEAST_FAILED_UNITS} lives have failed.")
 
     def named(self, name: str, reason: str) -> Training:
         fitted = self._fit(name, None)
-        trial = self._try([name])[name] if failed_units(self.evidence) >= LEAST_FAILED_UNITS else None
+        trial = self._try([name])[name] if self.evidence.n_failures >= LEAST_FAILED_UNITS else None
         if isinstance(trial, Trial):
             champion = Predictor(fitted.model, fitted.n_failures, self._calibration(name, trial))
             return Training(champion, (_candidate(name, trial),), reason, trial.judge.held)

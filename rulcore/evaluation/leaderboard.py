@@ -16,7 +16,7 @@ from rulcore.evaluation.censored import Judge
 from rulcore.evaluation.cross_validation import Mapper, Options, answer, cross_validate, describe_failure
 from rulcore.evaluation.friedman import Friedman
 from rulcore.evaluation.held_out import HeldOut
-from rulcore.evaluation.selection import auto_options, candidates, failed_units
+from rulcore.evaluation.selection import auto_options, candidates
 from rulcore.fleet import Fleet, Points
 from rulcore.models import MODELS
 from rulcore.sampling import moments, unit_folds
@@ -54,9 +54,9 @@ def by_cross_validation(
 ) -> Evaluation:
     """Hold out each fold of units in turn. By default, and for "auto", the models are those that `auto` would try."""
     fleet, options = crossings_as_failures(fleet), options or {}
-    if failed_units(fleet) < 2:
+    if fleet.n_failures < 2:
         raise NotEnoughData(
-            f"Cross-validation needs at least 2 units that have failed, and the fleet has {failed_units(fleet)}. "
+            f"Cross-validation needs at least 2 failed lives, and the fleet has {fleet.n_failures}. "
             "Supply more failures, or evaluate against a truth file."
         )
     settings, asked = auto_options(options), _checked(models, options)

@@ -14,9 +14,6 @@ from rulcore.fleet import Fleet
 from rulcore.models import MODELS, model_class
 from rulcore.models.base import Model
 
-LEAST_FAILED_UNITS = 4
-"""With fewer units that have failed, some fold would leave too few to learn from."""
-
 _CONFIDENCE = 0.9  # A simpler model is passed over only if it is worse with this confidence, one-sided.
 _SAME = 0.01  # Scores within this share of each other are the same for any practical purpose.
 _WILD = 1.5  # A model whose uncapped RMSE is this many times the best's does not win a tie.
@@ -60,11 +57,6 @@ def candidates(fleet: Fleet, settings: AutoOptions) -> list[str]:
 
     allowed = (name for name in MODELS if name == "km" or name not in settings.exclude)
     return [name for name in allowed if name == "km" or name in settings.include or applies(name)]
-
-
-def failed_units(fleet: Fleet) -> int:
-    """How many units have failed at least once."""
-    return fleet.lives.loc[fleet.failed, "unit_id"].nunique()
 
 
 def prefer(trials: Mapping[str, Trial]) -> tuple[str, str]:

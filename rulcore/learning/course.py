@@ -54,9 +54,6 @@ class Course:
         points = moments(sample, int(np.clip(_MOMENTS_A_LIFE * count, *_MOMENTS)))
         history = History.fit(sample, points, typical_life(fleet))
         life_fold = unit_folds(sample, _FOLDS, seed)
-        if len(np.unique(life_fold[sample.failed])) < 2:
-            # The failures are all of one machine, so its lives are the only thing left to split by.
-            life_fold = np.arange(count) % _FOLDS
         if history.from_new:
             sample, weights = with_late_copies(sample), np.tile(weights, 2)
             late = moments(replace(sample, lives=sample.lives[count:]), len(points) // 2 + 1)

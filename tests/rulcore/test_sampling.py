@@ -19,6 +19,11 @@ def test_folds_keep_units_whole_and_share_out_the_failures():
     assert fold[fleet.failed].value_counts().tolist() == [2] * 5
 
 
+def test_the_lives_of_a_lone_machine_are_split():
+    fleet = fleet_of(np.arange(1.0, 11), [True] * 10, units=["mill"] * 10)
+    assert np.bincount(unit_folds(fleet, 5, seed=0)).tolist() == [2] * 5
+
+
 def test_a_life_has_moments_in_proportion_to_its_length():
     fleet = fleet_of([100.0, 300.0], [True, True])
     assert np.bincount(moments(fleet, 400).life_id) == pytest.approx([100, 300], abs=1)
