@@ -11,6 +11,7 @@ from flows.outcome import RunFailed
 from tasks.decide import decide
 from tasks.ingest import ingest_files
 from tasks.lives import Prepared, derive_lives
+from tasks.plan import plan_jobs
 from tasks.publish import publish_run
 from tasks.report.write import write_report
 from tasks.run import Line, Run, describe, start_run
@@ -72,8 +73,9 @@ def pipeline(
     model: str | None = None,
     as_of: datetime | None = None,
     paths: Sequence[str] = (),
+    plan: bool = False,
 ) -> list[Line]:
-    """Ingest, train and score, and publish once."""
+    """Ingest, train and score, perhaps `plan` too, and publish once."""
     with published_run(workspace, "pipeline", fleet, as_of) as run:
         for machine in run.machines:
             run.attempt(machine, ingest_files, run, machine, paths)
@@ -83,6 +85,8 @@ def pipeline(
                     run.attempt(name, train_model, run, name, prepared, model)
                 if run.attempt(name, score_fleet, run, name, prepared, model if prepared.past else None):
                     run.attempt(name, decide, run, name, prepared)
+            if plan:
+                run.attempt(machine, plan_jobs, run, machine)
     return run.lines
 
 

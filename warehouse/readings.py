@@ -169,9 +169,11 @@ class StoredReadings:
         return self.store.value(f"SELECT count(meter) NOT IN (0, count(*)) FROM ({self.stored()})")
 
     def _spans(self) -> str:
+        """What is withheld, by slot. A name that is no signal's is a channel's, and stands for all its features."""
         return f"""SELECT w.unit_id, w.first_clock, w.last_clock, s.slot FROM private.withheld w JOIN private.signals s
             ON s.fleet = w.fleet AND (s.signal = w.signal OR starts_with(s.signal, w.signal || '.'))
-            WHERE w.fleet = {literal(self.fleet)}"""
+            WHERE w.fleet = {literal(self.fleet)}
+            QUALIFY s.signal = w.signal OR NOT bool_or(s.signal = w.signal) OVER (PARTITION BY w.signal)"""
 
     def _withheld_slots(self) -> tuple[list[str], list[str]]:
         """The slots withheld for every unit, and those withheld only in places."""

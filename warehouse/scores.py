@@ -1,9 +1,10 @@
 """Storing a fleet's estimates and their curves, and loading the curves again."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rulcore.curves import Curves
 from warehouse.store import Store
@@ -12,12 +13,24 @@ from warehouse.store import Store
 _ESTIMATE = "unit_id, life, age, rul, rul_low, rul_high, rul_capped, p_fail, horizon, status, model_id"
 
 
-def store_latest(store: Store, fleet: str, estimates: pd.DataFrame, curves: Curves) -> int:
-    """Make these the fleet's latest estimates. Gives the number that are new or changed, and so join the history."""
-    with store.transaction():
+def store_latest(
+    store: Store,
+    fleet: str,
+    estimates: pd.DataFrame,
+    curves: Curves,
+    details: Mapping[str, pd.DataFrame],
+    standing: Collection[str] = (),
+) -> int:
+    """Replace the fleet's latest estimates, their curves and their `details` (by table), but for `standing` units.
+
+    Gives the number of estimates that are new or changed, and so join the history.
+    """
+    tables = {"fleet_rul": estimates, "survival_curves": _points(estimates["unit_id"].to_numpy(), curves), **details}
+    with store.transaction(), store.lend("standing", pa.table({"unit_id": pa.array(standing, pa.string())})):
         added = _append(store, fleet, estimates, "SELECT * FROM fleet_rul WHERE fleet = $1", _ESTIMATE)
-        store.replace("fleet_rul", fleet, estimates)
-        store.replace("survival_curves", fleet, _points(estimates["unit_id"].to_numpy(), curves))
+        for table, rows in tables.items():
+            store.rows(f"DELETE FROM {table} WHERE fleet = ? AND unit_id NOT IN (FROM standing)", fleet)
+            store.insert(table, rows, fleet=fleet)
     return added
 
 

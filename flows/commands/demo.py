@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not _is_demo(workspace):
         _simulate(workspace, arguments.seed)
     print("SIMULATED DATA: two made-up fleets, written as raw files and run through the ordinary pipeline.\n")
-    if code := launch("pipeline", workspace, model=arguments.model):
+    if code := launch("pipeline", workspace, model=arguments.model, plan=True):
         return code
     for fleet, unit, horizon in run_query(
         workspace, "SELECT DISTINCT fleet, age_unit, horizon FROM fleet_rul ORDER BY 1"

@@ -219,3 +219,21 @@ def test_evaluate_sets_every_model_beside_km_and_a_constant(plant):
     truth = plant.write("truth.csv", plant.frame("select unit_id as unit, rul + 2 as rul from fleet_rul"))
     assert "Leaderboard of pumps" in plant.rul("evaluate", "--model", "weibull", "--truth", truth).out
     assert plant.rows("select rmse, bias from leaderboard where model = 'weibull'") == [pytest.approx((2, -2))]
+
+
+def test_only_changed_units_are_scored_again_and_the_result_is_that_of_scoring_all(plant):
+    readings = write_sensor_fleet(plant, 'model = "cox"')
+    plant.rul("run")
+    late = readings[readings["unit"] == "P014"].tail(3).assign(vibration=[4.0, 4.2, 4.4])
+    plant.write("inbox/corrected.csv", late)
+    plant.rul("ingest")
+    plant.rul("score")
+    assert plant.rows("select unit_id from rul_scores group by 1 having count(*) > 1") == [("P014",)]
+    assert plant.value("select count(distinct run_id) from fleet_rul") == 1
+    queries = [ESTIMATES, *(f"from {table} order by all" for table in ("survival_curves", "explanations", "health"))]
+    partial = [plant.frame(query) for query in queries]
+    with plant.history() as (store, _, _):
+        store.rows("delete from private.score_inputs")
+    plant.rul("score")
+    for query, table in zip(queries, partial, strict=True):
+        pd.testing.assert_frame_equal(plant.frame(query), table)

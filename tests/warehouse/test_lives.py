@@ -302,10 +302,14 @@ def test_ids_that_the_events_spell_otherwise_are_pointed_out(site, logged, warne
 
 
 def test_neither_a_limited_signal_nor_a_withheld_one_is_held(site):
-    readings = daily(range(5), crack=[1.0, None, None, 2.0, None])
+    readings = daily(range(5), crack=[1.0, None, None, 2.0, None], **{"temp.set": 60.0})
     plant = site('threshold = { signal = "crack", above = 9 }', sources=readings)
     with plant.history() as (store, history, settings):
         start = day(3).replace(tzinfo=UTC).timestamp()
         store.rows("insert into private.withheld values ('pumps', 'A', 'temp', ?, 'inf', 'scale', '')", start)
         loaded = load_fleet(store, history, "pumps", settings).readings
-    assert loaded.fillna(-1).to_dict("list") == {"temp": [50, 51, 52, -1, -1], "crack": [1, -1, -1, 2, -1]}
+    assert loaded.fillna(-1).to_dict("list") == {
+        "temp": [50, 51, 52, -1, -1],
+        "crack": [1, -1, -1, 2, -1],
+        "temp.set": [60] * 5,
+    }
