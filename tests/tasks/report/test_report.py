@@ -15,8 +15,9 @@ pytestmark = pytest.mark.skipif(not CHROMIUM or not find_spec("playwright"), rea
 SHOWN = ".view:not([hidden])"
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def browser():
+    """A test asks for this last, since Prefect cannot run a flow inside Playwright's event loop."""
     with open_chromium() as browser:
         yield browser
 
@@ -150,23 +151,28 @@ def test_a_fleets_page_has_every_part_and_fits_a_phone(works, visit):
     assert follow(page, "header nav", "Worklist").evaluate("document.documentElement.scrollWidth") == 375
 
 
-def test_ten_thousand_units_are_paged_and_each_has_a_page(plant, visit):
+@pytest.fixture
+def large(plant):
     rng = np.random.default_rng(0)
     failed = pd.DataFrame({"age": (100 * rng.weibull(3, 200)).round(1), "event": "failure", "mode": ["a", "b"] * 100})
     running = pd.DataFrame({"age": rng.uniform(1, 120, 10_000).round(1), "event": "running"})
     plant.write("events.csv", pd.concat([running, failed], ignore_index=True).rename_axis("unit").reset_index())
     plant.configure('events = ["events.csv"]\nmodel = "weibull"')
     plant.rul("run")
-    last = plant.value("SELECT arg_max(unit_id, rank) FROM worklist")
+    return plant
 
-    page = visit(plant)
 
-    assert (plant.workspace.report / "index.html").stat().st_size < 25e6
+def test_ten_thousand_units_are_paged_and_each_has_a_page(large, visit):
+    last = large.value("SELECT arg_max(unit_id, rank) FROM worklist")
+
+    page = visit(large)
+
+    assert (large.workspace.report / "index.html").stat().st_size < 25e6
     page.click("#next")
     assert page.inner_text("#shown") == "51 to 100 of 10,000"
     page.click("th.rank button")
     assert units(page)[0] == last
     assert drawn(follow(page, "#worklist", last)) == ["Survival curve"] and "abridged" in page.inner_text("#unit")
     assert "Failure modes" in drawn(follow(page, "header nav", "pumps"))
-    plant.rul("report", "--unit", last)
-    assert drawn(visit(plant, f"unit/pumps/{last}")) == ["Estimates over time", "Survival curve"]
+    large.rul("report", "--unit", last)
+    assert drawn(visit(large, f"unit/pumps/{last}")) == ["Estimates over time", "Survival curve"]
