@@ -2,6 +2,9 @@
 
 import asyncio
 import logging
+import time
+from threading import Event
+from typing import Any
 from uuid import UUID
 
 import httpx
@@ -22,19 +25,30 @@ from warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = 3
-_ROUND_SECONDS = 10
+# How often to look for a request to stop, for runs that are due, and for anything to tidy.
+_GLANCE_SECONDS, _POLL_SECONDS, _ROUND_SECONDS = 0.25, 3, 10
+
+
+class _Runner(Runner):
+    """Prefect's runner takes over SIGTERM. This one passes it on, so that there is one way to stop."""
+
+    def __init__(self, stop: Event) -> None:
+        # Schedules stay on after a stop, so that the next start can see what was missed.
+        super().__init__("rulcore", query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False)
+        self.stop_request = stop
+
+    def handle_sigterm(self, *args: Any, **kwargs: Any) -> None:
+        self.stop_request.set()
 
 
 class Service:
     """Prefect's runner, one run at a time, and the housekeeping that goes on beside it."""
 
-    def __init__(self, workspace: Workspace, settings: Settings, server: Server, client: SyncPrefectClient) -> None:
+    def __init__(
+        self, workspace: Workspace, settings: Settings, server: Server, client: SyncPrefectClient, stop: Event
+    ) -> None:
         self.workspace, self.settings, self.server, self.client = workspace, settings, server, client
-        # Schedules stay on after a stop, so that the next start can see what was missed.
-        self.runner = Runner(
-            "rulcore", query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False
-        )
+        self.runner = _Runner(stop)
         self.deployments: list[UUID] = []
         self._complaint = ""
 
@@ -43,14 +57,18 @@ class Service:
         crash_orphans(self.client, self.deployments)
         collapse_missed(self.client, self.deployments)
         print(f"Serving {self.workspace.root} at {shown(self.server.api_url).removesuffix('/api')}", flush=True)
-        running = asyncio.create_task(self.runner.start())
+        running, last_round = asyncio.create_task(self.runner.start()), time.monotonic()
         try:
-            while not (await asyncio.wait([running], timeout=_ROUND_SECONDS))[0]:
-                await self._round()
+            # A runner can be stopped only once it has started.
+            while not running.done() and not (self.runner.stop_request.is_set() and self.runner.started):
+                await asyncio.wait([running], timeout=_GLANCE_SECONDS)
+                if time.monotonic() - last_round > _ROUND_SECONDS:
+                    await self._round()
+                    last_round = time.monotonic()
         finally:
             if self.runner.started:
                 await self.runner.astop()
-            await asyncio.wait([running])
+                await asyncio.wait([running])
         if error := running.exception():
             self.server.check_alive()
             raise RulError(f"Prefect's runner has stopped: {_cause(error)} Start `rul serve` again.") from error
@@ -90,10 +108,10 @@ class Service:
                 log.warning("rul: %s", self._complaint)
 
 
-def serve(workspace: Workspace, settings: Settings, server: Server) -> None:
-    """Serve until SIGINT or SIGTERM, which cancel any run under way."""
+def serve(workspace: Workspace, settings: Settings, server: Server, stop: Event) -> None:
+    """Serve until `stop` is set, which cancels any run under way."""
     with get_client(sync_client=True) as client:
-        asyncio.run(Service(workspace, settings, server, client).serve())
+        asyncio.run(Service(workspace, settings, server, client, stop).serve())
 
 
 def _cause(error: BaseException) -> str:

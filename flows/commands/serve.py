@@ -3,7 +3,8 @@
 import argparse
 import os
 import signal
-from contextlib import ExitStack, chdir, suppress
+from contextlib import ExitStack, chdir
+from threading import Event
 
 from rulcore.errors import RulError, SettingError
 
@@ -33,20 +34,23 @@ def run(arguments: argparse.Namespace) -> int:
             "environment variable RUL_PASSWORD, or leave --host out."
         )
     check_call(settings, None, None)
-    with suppress(KeyboardInterrupt), storage_faults(workspace), ExitStack() as stack:
-        stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+    with storage_faults(workspace), ExitStack() as stack:
         check_store(workspace)
         try:
             stack.enter_context(FileLock(workspace.private / "serve.lock", timeout=0))
         except Timeout:
             raise RulError(f"Another `rul serve` is serving {workspace.root}. Use that, or stop it first.") from None
         server = stack.enter_context(server_for(workspace, (arguments.host, arguments.port)))
+        # A flag, since an exception could strike inside a library that would take it for a fault.
+        stop = Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
         # Prefect imports from the working folder, where a user's tasks.py or flows.py would shadow our packages.
         stack.enter_context(chdir(workspace.private / "prefect"))
         os.environ["RUL_WORKSPACE"] = str(workspace.root)
         serving = import_quickly("flows.serving")
         with connected(server):
-            serving.serve(workspace, settings, server)
+            serving.serve(workspace, settings, server, stop)
     print("Stopped.")
     return 0
 
