@@ -19,7 +19,8 @@ def input_digests(store: Store, machine: str, lives: pd.DataFrame, shared: str) 
                     SELECT unit_id, file_id, sum(hash(line)) AS n FROM ({StoredReadings(store, machine).accepted()})
                     GROUP BY ALL)
                 JOIN private.versions USING (file_id) GROUP BY ALL),
-            withheld AS (SELECT unit_id, sum(hash(w)) AS withheld FROM private.withheld w WHERE fleet = $1 GROUP BY ALL),
+            withheld AS (
+                SELECT unit_id, sum(hash(w)) AS withheld FROM private.withheld w WHERE fleet = $1 GROUP BY ALL),
             listed AS (
                 SELECT unit_id, sum(hash(a, rank)) AS listed FROM private.assets a
                 JOIN private.in_use USING (fleet, file_id) WHERE fleet = $1 GROUP BY ALL)
