@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.barraza_scores import CONDITION_LEVELS, SUMMARY_HEADS, first_in_zones, outcomes, summary
+from benchmarks.barraza_scores import CONDITION_LEVELS, SUMMARY_HEADS, THESIS_HEADS, first_in_zones, outcomes, summary
+from benchmarks.measuring import markdown
 from rulcore.degradation.passage import FEWEST_READINGS
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
@@ -26,12 +27,9 @@ def main() -> None:
     thesis = pd.read_csv(Path(__file__).with_name("barraza_thesis.csv"))
     results = pd.concat(study(scenario, runs) for scenario in SCENARIOS)
     for keys in (["scenario", "model"], ["scenario", "level", "model"]):
-        print(f"| {' | '.join(keys)} | {SUMMARY_HEADS} | thesis: bias | MAD | PHM score | coverage |")
-        print("|---" * (len(keys) + 10) + "|")
         published = thesis.groupby(keys)
-        for key, table in results.groupby(keys):
-            print(f"| {' | '.join(map(str, key))} | {summary(table)} | {pooled(published.get_group(key))} |")
-        print()
+        rows = [[*key, *summary(table), *pooled(published.get_group(key))] for key, table in results.groupby(keys)]
+        markdown(rows, [*keys, *SUMMARY_HEADS, *THESIS_HEADS])
 
 
 def study(scenario: str, runs: int) -> pd.DataFrame:
@@ -58,9 +56,9 @@ def estimation_points(fleet: Fleet) -> tuple[Points, np.ndarray]:
     return fleet.rows.take(rows), levels
 
 
-def pooled(rows: pd.DataFrame) -> str:
+def pooled(rows: pd.DataFrame) -> list[str]:
     bias, mad, score, coverage = np.average(rows[["bias", "mad", "phm_score", "coverage"]], 0, rows["estimates"])
-    return f"{bias:+.1f} | {mad:.1f} | {score:.2f} | {coverage:.1f}%"
+    return [f"{bias:+.1f}", f"{mad:.1f}", f"{score:.2f}", f"{coverage:.1f}%"]
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from benchmarks.barraza_scores import CONDITION_LEVELS, SUMMARY_HEADS, first_in_zones, outcomes, summary
+from benchmarks.barraza_scores import CONDITION_LEVELS, SUMMARY_HEADS, THESIS_HEADS, first_in_zones, outcomes, summary
+from benchmarks.measuring import markdown
 from benchmarks.public_data import DATA, pronostia_summary
 from rulcore.degradation.choice import choose
 from rulcore.evaluation.metrics import phm_score
@@ -19,7 +20,7 @@ SETTINGS = [
     {"holt": (level, trend), "forgetting": forgetting}
     for level, trend, forgetting in product((0.1, 0.3, 0.5), (0.5, 0.75, 0.9), (0.5, 0.85, 0.9))
 ]
-THESIS = {"ar-rls": "-5.6 | 6.0 | 0.334 | 90.4%", "arx-rls": "-5.9 | 6.0 | 0.336 | 92.5%"}
+THESIS = {"ar-rls": ("-5.6", "6.0", "0.334", "90.4%"), "arx-rls": ("-5.9", "6.0", "0.336", "92.5%")}
 THESIS_AT_CUT_OFFS = {"ar-rls": 0.047, "arx-rls": 0.041}
 REVOLUTIONS = {"1": 300.0, "2": 275.0, "3": 250.0}  # In the 10 s between snapshots, under each operating condition.
 OFFICIAL_1_4 = 339.0
@@ -37,22 +38,18 @@ def main() -> None:
 def near_the_peak(bearings: Fleet) -> None:
     """The thesis's protocol, in which each bearing's limit is its own peak: hindsight."""
     studies = [skip_sampled(bearings, np.random.default_rng(seed)) for seed in range(SAMPLINGS)]
-    print(f"| model | {SUMMARY_HEADS} | PHM score by sampling | thesis: bias | MAD | PHM score | coverage |")
-    print("|---" * 12 + "|")
+    rows = []
     for name, published in THESIS.items():
         tables = [pd.concat(estimates(name, setting, *study) for setting in SETTINGS) for study in studies]
         scores = [phm_score(*table.dropna()[["estimate", "truth"]].to_numpy().T) for table in tables]
-        print(f"| `{name}` | {summary(pd.concat(tables))} | {min(scores):.2f} to {max(scores):.2f} | {published} |")
+        rows.append([f"`{name}`", *summary(pd.concat(tables)), f"{min(scores):.2f} to {max(scores):.2f}", *published])
     raw = pd.concat(estimates("ar-rls", {"forgetting": 0.99}, *study) for study in studies)
-    print(f"| `ar-rls`, unsmoothed | {summary(raw)} | | 3% estimated | | | |")
+    rows.append(["`ar-rls`, unsmoothed", *summary(raw), "", "3% estimated"])
     chosen = [outcomes(choose(fleet).model.predict(fleet, at).curves, truth) for fleet, at, truth in studies[:5]]
-    print(f"| `auto`, five samplings | {summary(pd.concat(chosen))} |" + " |" * 5)
+    rows.append(["`auto`, five samplings", *summary(pd.concat(chosen))])
     next_step = pd.concat(pd.DataFrame({"estimate": 1.0, "truth": truth}) for *_, truth in studies)
-    print(
-        f"| always 1 snapshot | 100% | | | {phm_score(next_step['estimate'], next_step['truth']):.3f} |"
-        + " |" * 7
-        + "\n"
-    )
+    rows.append(["always 1 snapshot", "100%", "", "", f"{phm_score(next_step['estimate'], next_step['truth']):.3f}"])
+    markdown(rows, ["model", *SUMMARY_HEADS, "PHM score by sampling", *THESIS_HEADS])
 
 
 def skip_sampled(bearings: Fleet, rng: np.random.Generator) -> tuple[Fleet, Points, np.ndarray]:
@@ -105,18 +102,13 @@ def at_the_cut_offs(bearings: Fleet) -> None:
         f"always {CONSTANT:g} s": np.full((1, len(points)), CONSTANT),
     }
     print(f"Limit: {limit:.2f} g, the median of the learning bearings' peaks. A point with no estimate scores 0.\n")
-    print(
-        "| model | estimated | PHM score, official answers | PHM score, the files' answers | thesis |\n"
-        + "|---" * 5
-        + "|"
-    )
+    rows = []
     for label, values in found.items():
         made = ~np.isnan(values)
         truths = (np.broadcast_to(truth, values.shape)[made] for truth in (official, implied))
-        scores = " | ".join(f"{np.nan_to_num(phm_score(values[made], truth)) * made.mean():.3f}" for truth in truths)
-        print(
-            f"| {label} | {made.mean():.0%} | {scores} | {THESIS_AT_CUT_OFFS.get(label.split(',')[0].strip('`'), '')} |"
-        )
+        scores = [f"{np.nan_to_num(phm_score(values[made], truth)) * made.mean():.3f}" for truth in truths]
+        rows.append([label, f"{made.mean():.0%}", *scores, THESIS_AT_CUT_OFFS.get(label.split(",")[0].strip("`"), "")])
+    markdown(rows, ["model", "estimated", "PHM score, official answers", "PHM score, the files' answers", "thesis"])
 
 
 if __name__ == "__main__":

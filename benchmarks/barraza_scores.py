@@ -7,6 +7,8 @@ from rulcore.curves import Curves
 from rulcore.evaluation.metrics import bias, mae, phm_score
 
 CONDITION_LEVELS = (0.5, 0.75, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99)
+SUMMARY_HEADS = ("estimated", "bias", "MAD", "PHM score", "coverage", "open")
+THESIS_HEADS = ("thesis: bias", "MAD", "PHM score", "coverage")
 
 
 def first_in_zones(shares: np.ndarray, levels: tuple[float, ...]) -> dict[float, int]:
@@ -22,14 +24,15 @@ def outcomes(curves: Curves, truth: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"estimate": central, "truth": truth, "covered": covered, "open": np.isnan(high)})
 
 
-def summary(table: pd.DataFrame) -> str:
+def summary(table: pd.DataFrame) -> list[str]:
     """Table cells: the share of points with an estimate, then bias, MAD, PHM score, coverage and open intervals."""
     made = table.dropna(subset="estimate")
     pair = made["estimate"], made["truth"]
-    return (
-        f"{len(made) / len(table):.0%} | {bias(*pair):+.1f} | {mae(*pair):.1f} | {phm_score(*pair):.3f} "
-        f"| {made['covered'].mean():.1%} | {made['open'].mean():.0%}"
-    )
-
-
-SUMMARY_HEADS = "estimated | bias | MAD | PHM score | coverage | open"
+    return [
+        f"{len(made) / len(table):.0%}",
+        f"{bias(*pair):+.1f}",
+        f"{mae(*pair):.1f}",
+        f"{phm_score(*pair):.3f}",
+        f"{made['covered'].mean():.1%}",
+        f"{made['open'].mean():.0%}",
+    ]

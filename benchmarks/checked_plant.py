@@ -1,48 +1,32 @@
 """A workspace that is loaded and checked in this process, without a Prefect server or any training."""
 
-import os
-from itertools import count
-from pathlib import Path
-
 import pandas as pd
 
+from benchmarks.without_prefect import Folder, load_sources
 from tasks.lives import checked_history
-from tasks.loading import load_files
 from tasks.quality import check_quality
 from tasks.run import Run
-from warehouse.ledger import Ledger
 from warehouse.lives.derive import store_history
-from warehouse.sources import find_files
 from warehouse.store import Store
 
 FLEET = "pumps"
 SOURCES = 'sources = ["running"]\nrun_to_failure = ["failed"]\nevents = ["events"]\n'
 
 
-class CheckedPlant:
+class CheckedPlant(Folder):
     """One fleet, whose files lie in the folders `running`, `failed` and `events`."""
 
     def __init__(self, store: Store) -> None:
-        self.store, self._ticks = store, count(1_700_000_000)
+        super().__init__(store.workspace.root)
+        self.store = store
         self.configure()
 
     def configure(self, text: str = "", sources: str = SOURCES) -> None:
-        (self.store.workspace.root / "rul.toml").write_text(f"[fleets.{FLEET}]\n{sources}{text}\n")
-
-    def write(self, name: str, content: pd.DataFrame | str) -> Path:
-        """Save a file that is newer than the ones before."""
-        path = self.store.workspace.root / name
-        path.parent.mkdir(exist_ok=True)
-        path.write_text(content if isinstance(content, str) else content.to_csv(index=False))
-        tick = next(self._ticks)
-        os.utime(path, (tick, tick))
-        return path
+        (self.root / "rul.toml").write_text(f"[fleets.{FLEET}]\n{sources}{text}\n")
 
     def load(self) -> Run:
         run = Run(self.store, self.store.workspace.settings(), f"run-{next(self._ticks)}", None, None)
-        files, _ = find_files(run.settings.fleet(FLEET).bound_sources(FLEET), self.store.workspace.root)
-        load_files(Ledger(self.store, FLEET), files, run.cluster, run.run_id)
-        run.cluster.close()
+        load_sources(self.store, FLEET, run.settings.fleet(FLEET).bound_sources(FLEET), run_id=run.run_id)
         return run
 
     def check(self) -> list[str]:

@@ -71,11 +71,8 @@ def load(loader: str, case: str, root: Path) -> None:
             query = f"CREATE TABLE readings AS FROM read_csv('{root}/inbox/*.csv'{CASES[case][1]})"
             [(rows,)] = connection.execute(query).fetchall()
     else:
-        from tasks.cluster import Cluster
-        from tasks.loading import load_files
-        from warehouse.ledger import Ledger
+        from benchmarks.without_prefect import load_sources
         from warehouse.settings.reading import BoundSource
-        from warehouse.sources import find_files
         from warehouse.store import open_store
         from warehouse.workspace import Workspace
 
@@ -84,9 +81,7 @@ def load(loader: str, case: str, root: Path) -> None:
         )
         started = time.perf_counter()
         with open_store(Workspace.at(root)) as store:
-            cluster = Cluster(None, store.workspace.scratch)
-            versions = load_files(Ledger(store, "pumps"), find_files([source], root)[0], cluster, "benchmark")
-            cluster.close()
+            versions = load_sources(store, "pumps", [source])
         rows = sum(version.rows_read - version.rows_quarantined for version in versions)
     print(json.dumps({"seconds": time.perf_counter() - started, "rows": rows}))
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import markdown
 from rulcore.models import model_class
 from rulcore.simulate.bearings import simulate_bearings
 
@@ -32,10 +33,11 @@ def main():
             results[name].append(judge(name, train, test))
     tables = {name: pd.DataFrame(rows) for name, rows in results.items()}
     columns = list(tables["km"])
-    print(f"| model | {' | '.join(columns)} | fleets with less error than lad-km |\n{'|---' * (len(columns) + 2)}|")
+    rows = []
     for name, table in tables.items():
         wins = (table[columns[0]] < tables["lad-km"][columns[0]]).sum()
-        print(f"| `{name}` | {' | '.join(f'{value:.1f}' for value in table.mean())} | {wins} of {FLEETS} |")
+        rows.append([f"`{name}`", *(f"{value:.1f}" for value in table.mean()), f"{wins} of {FLEETS}"])
+    markdown(rows, ["model", *columns, "fleets with less error than lad-km"])
 
 
 if __name__ == "__main__":

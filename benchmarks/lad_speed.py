@@ -1,10 +1,9 @@
 """The fast generator beside the textbook MILP on C-MAPSS FD002, and how its time grows with the rows."""
 
-import time
-
 import numpy as np
 
 from benchmarks.lad_textbook import textbook_pattern
+from benchmarks.measuring import markdown, timed
 from benchmarks.public_data import cmapss
 from rulcore.lad import bits
 from rulcore.lad.binarize import binarize
@@ -19,36 +18,30 @@ CUTS = 15  # Gives 272 attributes.
 JITTER = 1e-4  # Of a signal's standard deviation, which is mostly due to the six operating regimes.
 
 
-def timed(function, *arguments, **options):
-    """The result of a call, and the processor time that it took."""
-    start = time.process_time()
-    return function(*arguments, **options), time.process_time() - start
-
-
 def one_pattern(frame, short):
     table = binarize(frame, short, CUTS)
     task = table, bits.pack(short), bits.pack(~short), Limits()
     FastGenerator().find(*task)  # Compiles the kernel, or loads it.
     print(f"The best pure short-life pattern: {len(table)} failure rows, {table.n_attributes} attributes.\n")
-    print("| generator | rows covered | seconds | optimality gap |\n|---|---|---|---|")
     (covered, proved), seconds = timed(textbook_pattern, table, short, MILP_SECONDS)
-    print(f"| textbook MILP on SCIP | {covered} | {seconds:.1f} | {'0%' if proved else 'not closed'} |")
+    lines = [["textbook MILP on SCIP", covered, f"{seconds:.1f}", "0%" if proved else "not closed"]]
     for name, generator in {"fast": FastGenerator(), "exact": ExactGenerator(work=10)}.items():
         found, seconds = timed(generator.find, *task)
         gap = "" if found.gap is None else f"{found.gap:.0%}"
-        print(f"| {name} | {bits.count(table.cover(found.literals))} | {seconds:.3f} | {gap} |")
+        lines.append([name, bits.count(table.cover(found.literals)), f"{seconds:.3f}", gap])
+    markdown(lines, ["generator", "rows covered", "seconds", "optimality gap"])
 
 
 def whole_sets(title, frame, short, limits, sizes):
-    print(f"\n{title}\n")
-    print("| rows | patterns | rows covered | seconds | times the row above |\n|---|---|---|---|---|")
-    before = None
+    print(f"{title}\n")
+    lines, before = [], None
     for count in sizes:
         rows, labels = resized(frame, short, count)
         learned, seconds = timed(learn_patterns, rows, labels, CLASSES, limits)
         covered, growth = (learned.classify(rows) == labels).sum(), f"{seconds / before:.1f}" if before else ""
-        print(f"| {count:,} | {len(learned.patterns):,} | {covered:,} | {seconds:.2f} | {growth} |")
+        lines.append([f"{count:,}", f"{len(learned.patterns):,}", f"{covered:,}", f"{seconds:.2f}", growth])
         before = seconds
+    markdown(lines, ["rows", "patterns", "rows covered", "seconds", "times the row above"])
 
 
 def resized(frame, short, count):

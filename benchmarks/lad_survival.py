@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from lifelines import CoxTimeVaryingFitter
 
-from benchmarks.lad_speed import timed
+from benchmarks.measuring import markdown, timed
 from benchmarks.public_data import cmapss
 from rulcore.models import model_class
 from rulcore.survival.cox import PENALTY, fit_cox
@@ -25,13 +25,14 @@ def repeated(fleet, copies):
 
 def models(train, running):
     print(f"Fit to FD002, then score {len(running):,} engines with {len(running.readings):,} readings.\n")
-    print("| model | fit, s | score, s | explain, s |\n|---|---|---|---|")
+    rows = []
     for name in ("km", "weibull", "cox", "lad-km"):
         few = train.select(range(10))
         model_class(name).fit(few).predict(few, few.rows)  # Compiles the kernels, or loads them.
         model, fitting = timed(model_class(name).fit, train)
         scoring, explaining = (timed(call, running, running.running())[1] for call in (model.predict, model.explain))
-        print(f"| `{name}` | {fitting:.2f} | {scoring:.2f} | {explaining:.2f} |")
+        rows.append([f"`{name}`", f"{fitting:.2f}", f"{scoring:.2f}", f"{explaining:.2f}"])
+    markdown(rows, ["model", "fit, s", "score, s", "explain, s"])
 
 
 def cox(fleet):
@@ -42,7 +43,7 @@ def cox(fleet):
     table = rows.assign(start=stop - 1, stop=stop, failed=failed)
     theirs, their_seconds = timed(CoxTimeVaryingFitter(penalizer=PENALTY).fit, table, "failed")
     gap = np.abs(ours.coefficients / theirs.params_.to_numpy() - 1).max()
-    print(f"\nCox on {len(rows):,} rows: {seconds:.3f} s, and lifelines {their_seconds:.2f} s. ", end="")
+    print(f"Cox on {len(rows):,} rows: {seconds:.3f} s, and lifelines {their_seconds:.2f} s. ", end="")
     print(f"The coefficients differ by at most {gap:.0e} of their size.")
 
 

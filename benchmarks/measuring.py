@@ -1,10 +1,11 @@
-"""Timing a command with its memory, and printing the results."""
+"""Timing a call, or a command with its memory, and printing the results."""
 
 import subprocess
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
 import psutil
 
@@ -34,8 +35,16 @@ def measure(command):
     return Measured(seconds, output, peak / 2**20)
 
 
-def markdown(rows):
-    """Print dictionaries with the same keys as a Markdown table."""
-    for cells in (rows[0].keys(), ["---"] * len(rows[0]), *(row.values() for row in rows)):
-        print("|", " | ".join(map(str, cells)), "|")
+def timed(function, *arguments, **options):
+    """The result of a call, and the seconds of processor time that it took."""
+    started = time.process_time()
+    return function(*arguments, **options), time.process_time() - started
+
+
+def markdown(rows, heads=None):
+    """Print a Markdown table: of dictionaries with the same keys, or of lists of cells under `heads`, as they come."""
+    if heads is None:
+        heads, rows = rows[0].keys(), (row.values() for row in rows)
+    for cells in chain([heads, ["---"] * len(heads)], rows):
+        print("|", " | ".join([*map(str, cells), *[""] * (len(heads) - len(cells))]), "|", flush=True)
     print(flush=True)

@@ -3,14 +3,12 @@
 python -m benchmarks.plan
 """
 
-import time
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
-from benchmarks.measuring import markdown
+from benchmarks.measuring import markdown, timed
 from rulcore.curves import Curves
 from rulcore.decisions.costs import Costs
 from rulcore.decisions.periods import Periods
@@ -46,16 +44,12 @@ def optimum(situation, slots):
     return put_off.sum() + linprog(extra.ravel(), sparse.vstack([once, crew]), limits).fun
 
 
-def timed(function, *arguments):
-    started = time.process_time()
-    return function(*arguments), f"{time.process_time() - started:.2f}"
-
-
 def main():
     rows = []
     for count, slots in ((1000, 10), (1000, 40), (10_000, 400)):
         situation = fleet_of(count)
         plan, plan_seconds = timed(make_plan, [fleet_of(count)], Periods(LENGTH, PERIODS, slots))
+        _, spares_seconds = timed(expected_failures, situation.curves, LENGTH, PERIODS, None, NEW_LIFE)
         rows.append(
             {
                 "units": f"{count:,}",
@@ -64,9 +58,9 @@ def main():
                 "fullest period": plan.jobs["period"].value_counts().max(),
                 "reported gap": f"{plan.gap:.0e}",
                 "off HiGHS's optimum": f"{abs(plan.cost / optimum(situation, slots) - 1):.0e}",
-                "plan, CPU s": plan_seconds,
-                "worklist, CPU s": timed(worklist, fleet_of(count))[1],
-                "spares, CPU s": timed(expected_failures, situation.curves, LENGTH, PERIODS, None, NEW_LIFE)[1],
+                "plan, CPU s": f"{plan_seconds:.2f}",
+                "worklist, CPU s": f"{timed(worklist, fleet_of(count))[1]:.2f}",
+                "spares, CPU s": f"{spares_seconds:.2f}",
             }
         )
     markdown(rows)

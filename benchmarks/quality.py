@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.checked_plant import CheckedPlant
+from benchmarks.measuring import markdown
 from benchmarks.public_data import DATA, cmapss, pronostia_summary
 from rulcore.fleet import Fleet
 from rulcore.simulate.bearings import simulate_bearings
@@ -103,15 +104,14 @@ SIMULATED_DATA = {
 }
 
 
-def false_alarms() -> None:
-    print("| data | values | hidden | noted |\n|---|--:|--:|---|")
+def false_alarms() -> Iterator[list[object]]:
     for name, fill in (REAL_DATA | SIMULATED_DATA).items():
         with checked(fill) as plant:
             found = plant.findings()
             values = plant.store.value("SELECT count(*) FROM readings WHERE fleet = (SELECT min(fleet) FROM fleets)")
         noted = found.loc[found["effect"] == "noted", "check_name"].value_counts()
         listed = ", ".join(f"{number} {check}" for check, number in noted.items())
-        print(f"| {name} | {values:,} | {len(found) - noted.sum()} | {listed} |", flush=True)
+        yield [name, f"{values:,}", len(found) - noted.sum(), listed]
 
 
 def caught(rows: pd.DataFrame, signals: list[str]) -> list[str]:
@@ -133,20 +133,19 @@ def caught(rows: pd.DataFrame, signals: list[str]) -> list[str]:
     return cells
 
 
-def injected_faults() -> None:
+def injected_faults() -> Iterator[list[str]]:
     sensors = [f"s{number}" for number in (2, 3, 4, 7, 8, 9, 11, 12, 13, 14, 15, 20, 21)]
     telemetry = pd.read_csv(DATA / "azure-pdm" / "PdM_telemetry.csv.gz").rename(columns={"machineID": "unit_id"})
     pumps = as_table(simulate_sensors(200, 0, 0).fleet)
-    print(f"\n| data | {' | '.join(_FAULTS)} |\n|---|{'--:|' * len(_FAULTS)}")
     for name, rows, signals in (
         ("C-MAPSS FD001", as_table(cmapss("train_FD001")), sensors),
         ("C-MAPSS FD002", as_table(cmapss("train_FD002")), sensors),
         ("azure-pdm", telemetry.assign(outcome="running"), ["volt", "rotate", "pressure", "vibration"]),
         ("Simulated pumps", pumps, ["bearing_temp", "vibration", "discharge_pressure", "motor_current"]),
     ):
-        print(f"| {name} | {' | '.join(caught(rows, signals))} |", flush=True)
+        yield [name, *caught(rows, signals)]
 
 
 if __name__ == "__main__":
-    false_alarms()
-    injected_faults()
+    markdown(false_alarms(), ["data", "values", "hidden", "noted"])
+    markdown(injected_faults(), ["data", *_FAULTS])

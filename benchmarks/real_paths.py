@@ -6,6 +6,7 @@ The real paths are from Meeker and Escobar, Statistical Methods for Reliability 
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import markdown
 from benchmarks.public_data import DATA
 from rulcore.curves import Curves
 from rulcore.degradation.choice import choose
@@ -62,30 +63,40 @@ def verdicts(curves: Curves, truth: np.ndarray) -> pd.DataFrame:
 
 
 def main() -> None:
-    print("| data | scored | chosen | mean error | straight line | in the 90% interval |\n" + "|---" * 6 + "|")
-    for name in REAL:
-        fleet, truth = real_paths(name)
-        model, known = choose(fleet).model, ~np.isnan(truth)
-        table = verdicts(model.predict(fleet, fleet.running()).curves, truth)[known]
-        line = np.abs(straight_line(fleet) / truth - 1)[known].mean()
-        print(
-            f"| {name} | {known.sum()} of {len(truth)} | `{model.name}` | {table['error'].mean(skipna=False):.1%} "
-            f"| {line:.1%} | {table['covered'].sum()} |"
-        )
-    print(
-        "\n| shape | noise | estimated | coverage | failed before the interval | median error | straight line ", end=""
-    )
-    print("| alone: coverage | alone: median error |\n" + "|---" * 9 + "|")
+    markdown([real_row(name) for name in REAL])
+    rows = []
     for shape in ("linear", "exponential", "crack"):
         tables = {label: simulated(shape, noise) for label, noise in NOISES.items()}
-        for label, table in {**tables, "**all**": pd.concat(tables.values())}.items():
-            made, alone = table.dropna(subset="error"), table.dropna(subset="alone_error")
-            print(
-                f"| {shape} | {label} | {len(made) / len(table):.0%} | {made['covered'].mean():.1%} "
-                f"| {made['early'].mean():.1%} | {made['error'].median():.1%} | {made['line'].median():.1%} "
-                f"| {alone['alone_covered'].mean():.1%} | {alone['alone_error'].median():.1%} |",
-                flush=True,
-            )
+        tables["**all**"] = pd.concat(tables.values())
+        rows += [{"shape": shape, "noise": label} | summary(table) for label, table in tables.items()]
+    markdown(rows)
+
+
+def real_row(name: str) -> dict[str, object]:
+    fleet, truth = real_paths(name)
+    model, known = choose(fleet).model, ~np.isnan(truth)
+    table = verdicts(model.predict(fleet, fleet.running()).curves, truth)[known]
+    return {
+        "data": name,
+        "scored": f"{known.sum()} of {len(truth)}",
+        "chosen": f"`{model.name}`",
+        "mean error": f"{table['error'].mean(skipna=False):.1%}",
+        "straight line": f"{np.abs(straight_line(fleet) / truth - 1)[known].mean():.1%}",
+        "in the 90% interval": table["covered"].sum(),
+    }
+
+
+def summary(table: pd.DataFrame) -> dict[str, str]:
+    made, alone = table.dropna(subset="error"), table.dropna(subset="alone_error")
+    return {
+        "estimated": f"{len(made) / len(table):.0%}",
+        "coverage": f"{made['covered'].mean():.1%}",
+        "failed before the interval": f"{made['early'].mean():.1%}",
+        "median error": f"{made['error'].median():.1%}",
+        "straight line": f"{made['line'].median():.1%}",
+        "alone: coverage": f"{alone['alone_covered'].mean():.1%}",
+        "alone: median error": f"{alone['alone_error'].median():.1%}",
+    }
 
 
 def simulated(shape: str, noise: dict) -> pd.DataFrame:

@@ -8,10 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measuring import markdown, measure
+from benchmarks.browser import open_chromium
+from benchmarks.measuring import markdown, measure, timed
 from rulcore.simulate.sensors import simulate_sensors
 from tasks.report.document import write_document
-from tests.browser import open_chromium
 from warehouse.publish import open_published
 from warehouse.store import Store
 from warehouse.workspace import Workspace
@@ -63,9 +63,7 @@ def main(units):
         readings = write_fleet(Path(folder), units)
         measure([sys.executable, "-m", "flows", "run", "-w", folder])
         with open_published(workspace) as connection:
-            started = time.process_time()
-            path = write_document(Store(workspace, connection), workspace.settings())
-            writing = time.process_time() - started
+            path, writing = timed(write_document, Store(workspace, connection), workspace.settings())
         size = {"units": f"{units:,}", "rows": f"{readings:,}", "MB": f"{path.stat().st_size / 1e6:.1f}"}
         markdown([size | {"write, CPU s": f"{writing:.1f}"} | in_browser(path)])
 

@@ -1,6 +1,5 @@
 """Scoring 1,000 units with `ar-rls`, beside a recursive fit and forecast of each by statsmodels, in CPU time."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -9,7 +8,7 @@ import pandas as pd
 from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from benchmarks.measuring import markdown
+from benchmarks.measuring import markdown, timed
 from rulcore.degradation.health import health
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
@@ -47,12 +46,7 @@ def fit_and_forecast(fleet: Fleet) -> np.ndarray:
 
 def seconds(work: Callable[[], object]) -> float:
     """The least of a few runs, so that imports and compiling do not count on either side."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return min(timed(work)[1] for _ in range(REPEATS))
 
 
 def main() -> None:

@@ -6,11 +6,9 @@ import time
 if __name__ == "__main__":
     import psutil
 
+    from benchmarks.without_prefect import load_sources
     from tasks.cluster import Cluster
-    from tasks.loading import load_files
-    from warehouse.ledger import Ledger
     from warehouse.recordings import flag_lapses
-    from warehouse.sources import find_files
     from warehouse.store import open_store
     from warehouse.workspace import Workspace
 
@@ -20,8 +18,7 @@ if __name__ == "__main__":
     with open_store(workspace) as store:
         cluster = Cluster(None, workspace.scratch)
         try:
-            files, _ = find_files(fleet.bound_sources("default"), workspace.root)
-            versions = load_files(Ledger(store, "default"), files, cluster, "benchmark")
+            versions = load_sources(store, "default", fleet.bound_sources("default"), cluster)
             flag_lapses(store, "default", fleet.vibration)
             seconds = time.perf_counter() - started
             others = sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))

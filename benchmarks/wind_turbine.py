@@ -14,6 +14,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.io import savemat
 
+from benchmarks.measuring import markdown
+from benchmarks.without_prefect import load_sources
 from rulcore.curves import Curves
 from rulcore.degradation.indicator import HealthIndicator
 from rulcore.degradation.limits import ends_of
@@ -23,16 +25,14 @@ from rulcore.fleet import Fleet
 from rulcore.models.exponential import ExponentialModel
 from rulcore.simulate.bearings import bearing_waveform
 from tasks.cluster import Cluster
-from tasks.loading import load_files
 from warehouse.fleets import load_fleet
-from warehouse.ledger import Ledger
 from warehouse.lives.derive import derive_history
-from warehouse.sources import find_files
 from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
 DAYS, TRAINING_DAYS, BEARINGS = 50, 20, 3
 SAMPLE_RATE, SECONDS, SHAFT_HZ = 97_656, 6, 30.0
+SCORE_HEADS = ("estimated", "within ±20%", "mass within ±20%", "90% coverage")
 FEATURES = [
     *("mean", "std", "skewness", "kurtosis", "peak_to_peak", "rms", "energy"),
     *(
@@ -77,14 +77,10 @@ def read_bearing(seed: int) -> Fleet:
         write_recordings(root / "bearing", np.random.default_rng(seed))
         (root / "rul.toml").write_text('[fleets.turbine]\nsources = ["bearing"]\nage_unit = "days"\n')
         workspace = Workspace.at(root)
-        settings, cluster = workspace.settings().fleet("turbine"), InProcess(None, workspace.scratch)
-        try:
-            with open_store(workspace) as store:
-                files, _ = find_files(settings.bound_sources("turbine"), root)
-                load_files(Ledger(store, "turbine"), files, cluster, "benchmark")
-                fleet = load_fleet(store, derive_history(store, "turbine", settings), "turbine", settings)
-        finally:
-            cluster.close()
+        settings = workspace.settings().fleet("turbine")
+        with open_store(workspace) as store:
+            load_sources(store, "turbine", settings.bound_sources("turbine"), InProcess(None, workspace.scratch))
+            fleet = load_fleet(store, derive_history(store, "turbine", settings), "turbine", settings)
     readings = fleet.readings.rename(columns=lambda name: name.removeprefix("vibration."))
     return replace(fleet, readings=readings[FEATURES], conditions=())
 
@@ -94,10 +90,7 @@ def main() -> None:
     parser.add_argument("--figure", type=Path, help="Save the α-λ plots as this image.")
     path = parser.parse_args().figure
     figure = Figure(figsize=(4 * BEARINGS, 6), layout="constrained")
-    print(
-        "| bearing | features kept | onset, day | model | estimated | within ±20% | mass within ±20% | 90% coverage |"
-    )
-    print("|---" * 8 + "|")
+    rows = []
     for seed, axes in enumerate(figure.subplots(2, BEARINGS, sharex=True).T):
         fleet = read_bearing(seed)
         indicator = HealthIndicator.fit(replace(fleet, readings=fleet.readings[:TRAINING_DAYS]))
@@ -112,13 +105,14 @@ def main() -> None:
             model = ExponentialModel.fit(fleet, indicator_limit=limit, as_published=published)
             found[label] = model.predict(fleet, points).curves
             kept = f"{len(indicator.monotonicity)} of {len(FEATURES)}"
-            print(f"| {seed + 1} | {kept} | {onset:.0f} | {label} | {scores(found[label], truth)} |")
+            rows.append([seed + 1, kept, f"{onset:.0f}", label, *scores(found[label], truth)])
         draw(axes, points.age, truth, found)
+    markdown(rows, ["bearing", "features kept", "onset, day", "model", *SCORE_HEADS])
     if path:
         figure.savefig(path)
 
 
-def scores(curves: Curves, truth: np.ndarray) -> str:
+def scores(curves: Curves, truth: np.ndarray) -> list[str]:
     low, median, high = curves.quantile([0.05, 0.5, 0.95]).T
     shares = (
         curves.known,
@@ -126,7 +120,7 @@ def scores(curves: Curves, truth: np.ndarray) -> str:
         np.nan_to_num(alpha_mass(curves, truth)),
         (low <= truth) & ~(high < truth),
     )
-    return " | ".join(f"{np.mean(share):.0%}" for share in shares)
+    return [f"{np.mean(share):.0%}" for share in shares]
 
 
 def draw(axes: np.ndarray, ages: np.ndarray, truth: np.ndarray, found: dict[str, Curves]) -> None:

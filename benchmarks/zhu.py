@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from benchmarks.measuring import markdown
 from benchmarks.public_data import cmapss, cmapss_truth
 from rulcore.evaluation.metrics import bias, rmse
 from rulcore.models import model_class
@@ -21,13 +22,15 @@ def main() -> None:
         curves = model.predict(test, test.running()).curves
         low, high = curves.quantile([0.05, 0.95]).T
         rows.append(
-            f"| `{name}`{', as published' if options else ''} | {rmse(curves.mean(), truth):.2f} "
-            f"| {rmse(curves.mean(CAP), truth.clip(max=CAP)):.2f} | {bias(curves.mean(), truth):+.1f} "
-            f"| {np.mean((low <= truth) & ~(high < truth)):.0%} |"
+            [
+                f"`{name}`{', as published' if options else ''}",
+                f"{rmse(curves.mean(), truth):.2f}",
+                f"{rmse(curves.mean(CAP), truth.clip(max=CAP)):.2f}",
+                f"{bias(curves.mean(), truth):+.1f}",
+                f"{np.mean((low <= truth) & ~(high < truth)):.0%}",
+            ]
         )
-    print(f"| model | RMSE | RMSE capped at {CAP} | bias | 90% coverage |\n|---|---|---|---|---|")
-    print("\n".join(rows))
-    print("| Zhu's `cox-varx` | 23.35 | | | |")
+    markdown([*rows, ["Zhu's `cox-varx`", "23.35"]], ["model", "RMSE", f"RMSE capped at {CAP}", "bias", "90% coverage"])
 
 
 def describe(model: CoxVarxModel) -> None:
@@ -35,11 +38,13 @@ def describe(model: CoxVarxModel) -> None:
         return ", ".join(f"{value:.2f}" for value in values)
 
     edges = model.tables()["granger_edges"]
-    print("| | here | Zhu |\n|---|---|---|")
-    print(f"| shares of variance | {listed(model.index.shares)} | 0.76, 0.09, 0.06 |")
-    print(f"| hazard ratios | {listed(np.exp(model.index.coefficients))} | 3.59, 1.61, 0.71 |")
-    print(f"| partial log-likelihood | {model.index.log_likelihood:.2f} | -328.05 |")
-    print(f"| selected sensors | {', '.join(model.kept_signals)} ({len(edges)} links) | s8, s9, s14, s15, s21 |\n")
+    rows = [
+        ["shares of variance", listed(model.index.shares), "0.76, 0.09, 0.06"],
+        ["hazard ratios", listed(np.exp(model.index.coefficients)), "3.59, 1.61, 0.71"],
+        ["partial log-likelihood", f"{model.index.log_likelihood:.2f}", "-328.05"],
+        ["selected sensors", f"{', '.join(model.kept_signals)} ({len(edges)} links)", "s8, s9, s14, s15, s21"],
+    ]
+    markdown(rows, ["", "here", "Zhu"])
 
 
 if __name__ == "__main__":

@@ -1,22 +1,16 @@
 """A workspace as a user handles it: through files, the `rul` command and SQL."""
 
 import io
-import os
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
-from itertools import count
 from textwrap import dedent
 
-import pandas as pd
-
+from benchmarks.without_prefect import Folder, load_sources
 from flows.cli import main
 from tasks.lives import checked_history
-from tasks.loading import load_files
 from tasks.run import Run
-from warehouse.ledger import Ledger
 from warehouse.lives.derive import derive_history, store_history
 from warehouse.publish import open_published, publish
-from warehouse.sources import find_files
 from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
@@ -28,23 +22,10 @@ class Result:
     err: str
 
 
-class Plant:
+class Plant(Folder):
     def __init__(self, root):
-        root.mkdir(parents=True, exist_ok=True)
-        self.root = root
+        super().__init__(root)
         self.workspace = Workspace.at(root)
-        self._ticks = count(1_700_000_000)
-
-    def write(self, name, content):
-        """Save text, bytes or a frame (as CSV). Each file is newer than the one before."""
-        path = self.root / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if isinstance(content, pd.DataFrame):
-            content = content.to_csv(index=False)
-        path.write_bytes(content if isinstance(content, bytes) else dedent(content).lstrip("\n").encode())
-        tick = next(self._ticks)
-        os.utime(path, (tick, tick))
-        return path
 
     def configure(self, text, fleet="pumps"):
         """Write rul.toml with one fleet."""
@@ -66,8 +47,7 @@ class Plant:
         with open_store(self.workspace) as store:
             run = Run(store, self.workspace.settings(), "test", None, None)
             settings = run.settings.fleet(fleet)
-            files, _ = find_files(settings.bound_sources(fleet), self.root)
-            versions = load_files(Ledger(store, fleet), files, run.cluster, run.run_id)
+            versions = load_sources(store, fleet, settings.bound_sources(fleet), run_id=run.run_id)
             store_history(store, checked_history(run, fleet, lambda *_: False), settings)
             publish(self.workspace, store.connection)
         return versions

@@ -1,23 +1,19 @@
 """From raw recordings to the store, with real Dask and DuckDB."""
 
 import zipfile
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import wavfile
 
+from benchmarks.without_prefect import load_sources
 from rulcore.errors import SettingError
 from rulcore.simulate.bearings import SAMPLE_RATE, bearing_waveform
 from tasks import features, loading, parsing
-from tasks.cluster import Cluster
-from tasks.loading import load_files
-from warehouse.ledger import Ledger
 from warehouse.lives.derive import derive_history, store_history
 from warehouse.recordings import findings, flag_lapses
 from warehouse.settings.loading import parse_settings
-from warehouse.sources import find_files
 from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
@@ -38,9 +34,7 @@ class Rig:
     def load(self, vibration="", fleet="sources = 'in'"):
         """Gives the paths of the files that were parsed."""
         settings = parse_settings(f"[fleets.f]\n{fleet}\n[fleets.f.vibration]\n{vibration}").fleet("f")
-        files, _ = find_files(settings.bound_sources("f"), self.root)
-        with closing(Cluster(None, self.store.workspace.scratch)) as cluster:
-            versions = load_files(Ledger(self.store, "f"), files, cluster, "run")
+        versions = load_sources(self.store, "f", settings.bound_sources("f"))
         self.flagged = flag_lapses(self.store, "f", settings.vibration)
         store_history(self.store, derive_history(self.store, "f", settings), settings)
         return sorted(version.path for version in versions if not version.stored)

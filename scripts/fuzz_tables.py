@@ -1,4 +1,4 @@
-"""Fuzzes the table readers for a bounded time: `python -m benchmarks.fuzz_tables [--seconds 120] [--seed 0]`.
+"""Fuzzes the table readers for a bounded time: `python -m scripts.fuzz_tables [--seconds 120] [--seed 0]`.
 
 Sound files of every format are damaged at random. A reader may load or refuse each, but must not crash, warn or
 hang, and must give only rows that keep the promises of `warehouse.readers.base`.
