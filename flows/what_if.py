@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from flows.display import print_table
-from rulcore.degradation.what_if import WHAT_IF_MODELS, what_if
+from rulcore.degradation.what_if import WHAT_IF_MODELS
 from rulcore.errors import SettingError
 from rulcore.estimates import default_horizon, summarise, with_limits
 from rulcore.fleet import Fleet
-from rulcore.models import model_class
-from rulcore.models.base import Model
+from rulcore.predictor import Predictor
+from rulcore.training import train
 from warehouse.fleets import lives_with_age, load_fleet
 from warehouse.lives.derive import derive_history
 from warehouse.models import load_model
@@ -28,11 +28,14 @@ def print_what_if(workspace: Workspace, fleet: str, unit_id: str, assignments: S
         store = Store(workspace, connection)
         history = derive_history(store, machine_of(fleet), settings)
         whole = load_fleet(store, history, fleet, settings)
-        model = _model(store, fleet, whole, settings)
+        predictor = _predictor(store, fleet, whole, settings)
     lives = lives_with_age(history, fleet)
     unit = whole.select(lives.index[(lives["unit_id"] == unit_id) & (lives["outcome"] == "running")])
     points = unit.running()
-    forecasts = {"as now": model.predict(unit, points), ", ".join(assignments): what_if(model, unit, points, plan)}
+    forecasts = {
+        "as now": predictor.predict(unit, points),
+        ", ".join(assignments): predictor.predict(unit, points, plan),
+    }
     columns = ["rul", "rul_low", "rul_high", "status", "reason"]
     rows = [
         [case, *row]
@@ -41,7 +44,7 @@ def print_what_if(workspace: Workspace, fleet: str, unit_id: str, assignments: S
             columns
         ].to_numpy()
     ]
-    print(f"\nWhat if, by the {model.name} model, in {whole.age_unit}:")
+    print(f"\nWhat if, by the {predictor.model.name} model, in {whole.age_unit}:")
     print_table(["conditions", *columns], rows)
 
 
@@ -56,19 +59,19 @@ def _parse(assignments: Sequence[str]) -> dict[str, float]:
     return plan
 
 
-def _model(store: Store, name: str, fleet: Fleet, settings: FleetSettings) -> Model:
+def _predictor(store: Store, name: str, fleet: Fleet, settings: FleetSettings) -> Predictor:
     """The champion if it takes planned conditions, else a stored model that does, else one fitted for the occasion."""
     model_id = store.value(
-        """SELECT model_id FROM models WHERE fleet = ? AND stored AND list_contains(?, model)
+        """SELECT model_id FROM models WHERE fleet = ? AND stored AND NOT backfill AND list_contains(?, model)
         ORDER BY champion DESC, trained_at DESC""",
         name,
         list(WHAT_IF_MODELS),
     )
     if model_id:
-        return load_model(store, model_id).predictor.model
+        return load_model(store, model_id).predictor
     if not fleet.thresholds:
         raise SettingError(
             "What-if needs a model that forecasts from operating conditions. Set a threshold on a signal, or run "
             "`rul train --model cox-varx` once; `rul train` then restores the usual champion."
         )
-    return model_class(_QUICK_TO_FIT).fit(fleet, seed=settings.seed, **settings.models.get(_QUICK_TO_FIT, {}))
+    return train(fleet, _QUICK_TO_FIT, settings.models, seed=settings.seed).champion

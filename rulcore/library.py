@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from rulcore.curves import Curves
-from rulcore.degradation.what_if import what_if
 from rulcore.errors import DataError, SettingError
 from rulcore.estimates import default_horizon, summarise, with_limits
 from rulcore.evaluation.held_out import HeldOut
@@ -92,9 +91,7 @@ class FittedModel:
         return cls(Predictor.from_json(text))
 
     def _forecast(self, fleet: Fleet, points: Points, plan: Mapping[str, float] | None = None) -> Forecast:
-        predictor = self._predictor
-        forecast = what_if(predictor.model, fleet, points, plan) if plan else predictor.predict(fleet, points)
-        return with_limits(forecast, fleet, points)
+        return with_limits(self._predictor.predict(fleet, points, plan), fleet, points)
 
 
 def fit(fleet: Fleet, model: str = "auto", *, seed: int = 0, **options: Any) -> FittedModel:

@@ -1,12 +1,14 @@
 """A fitted model with its calibration: what scores a fleet, and what is stored."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from rulcore.calibration import Calibration, is_closed
+from rulcore.degradation.what_if import what_if
 from rulcore.errors import DataError
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
@@ -24,9 +26,9 @@ class Predictor:
     n_failures: int
     calibration: Calibration | None = None
 
-    def predict(self, fleet: Fleet, points: Points) -> Forecast:
-        """The calibrated curve of remaining life at each point."""
-        forecast = self.model.predict(fleet, points)
+    def predict(self, fleet: Fleet, points: Points, plan: Mapping[str, float] | None = None) -> Forecast:
+        """The calibrated curve of remaining life at each point, with any operating conditions in `plan` held."""
+        forecast = what_if(self.model, fleet, points, plan) if plan else self.model.predict(fleet, points)
         if self.calibration is None:
             return forecast
         if caveat := self.calibration.caveat:

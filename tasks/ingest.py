@@ -25,6 +25,8 @@ def ingest_files(run: Run, machine: str, paths: Sequence[str] = ()) -> None:
         files, missing = _narrowed(run, machine, settings, files, paths), []
     versions = load_files(ledger, files, run.cluster, run.run_id)
     _report(run, machine, files, versions)
+    if not paths:
+        _report_unlisted(run, machine, files)
     for source in missing:
         _report_missing(run, source)
     query = "SELECT count(*) FROM files WHERE fleet = ? AND rows_read > 0"
@@ -81,6 +83,15 @@ def _report(run: Run, machine: str, files: list[Found], versions: list[Version])
     )
     for note, path, number in notes:
         run.tell(machine, f"{path}{f' and {number - 1:,} more' if number > 1 else ''}: {note}")
+
+
+def _report_unlisted(run: Run, machine: str, files: list[Found]) -> None:
+    """Warn of files that are still on disk and in use, though no source names them any more."""
+    query = "SELECT DISTINCT container FROM private.versions SEMI JOIN private.in_use USING (file_id) WHERE fleet = ?"
+    unlisted = {path for (path,) in run.store.rows(query, machine)} - {found.path for found in files}
+    if present := sorted(path for path in unlisted if (run.store.workspace.root / path).exists()):
+        others = f" and {count(len(present) - 1, 'other file')}" if len(present) > 1 else ""
+        run.warn(machine, f"rul.toml does not list {present[0]}{others}, whose rows still count. See `rul retract`.")
 
 
 def _report_missing(run: Run, source: BoundSource) -> None:

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 
-from rulcore.errors import DataError
+from rulcore.errors import DataError, SettingError, suggest
 from rulcore.words import count
 from tasks.quality import check_quality, needs_checking
 from tasks.run import Run, step
 from tasks.vibration import flag_recordings
 from warehouse.lives.derive import History, derive_history, store_history
 from warehouse.overlaps import count_rows, mismatched_ids, separate_namesakes
+from warehouse.scores import drop_outdated
 from warehouse.signals import create_readings_table
-from warehouse.tables import all_tables
 
 # A scheduled run scores as of the clock, which it reads a little before it has the store.
 _PRESENT = timedelta(minutes=5)
@@ -41,8 +41,10 @@ def derive_lives(run: Run, machine: str) -> Prepared | None:
         past = bool(run.as_of and newest and run.as_of < min(newest, run.started_at - _PRESENT))
         asked = derive_history(store, machine, settings, run.as_of) if run.as_of and newest else history
         store_history(store, history if past else asked, settings)
-        _drop_vanished(run, machine)
+        drop_outdated(store, run.settings.fleets)
     _report(run, asked)
+    if history.fleets and not any(map(run.wants, history.fleets)):
+        raise SettingError(f'Its events make no fleet "{run.fleet}". {suggest(str(run.fleet), history.fleets)}')
     return Prepared(asked, past)
 
 
@@ -70,15 +72,3 @@ def _report(run: Run, history: History) -> None:
         run.tell(str(fleet), f"{size}: {tally}. Ages are in {history.age_unit}, from {basis}.")
     if mismatch := mismatched_ids(history):
         run.warn(history.machine, mismatch)
-
-
-def _drop_vanished(run: Run, machine: str) -> None:
-    """Take units that are no longer running out of the tables of latest results, without waiting for a scoring."""
-    for table in all_tables():
-        if table.latest:
-            run.store.rows(
-                f"""DELETE FROM {table.name} t WHERE split_part(fleet, '/', 1) = ? AND NOT EXISTS (
-                    SELECT 1 FROM private.lives l
-                    WHERE l.fleet = t.fleet AND l.unit_id = t.unit_id AND l.outcome = 'running')""",
-                machine,
-            )

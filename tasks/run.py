@@ -65,11 +65,11 @@ class Run:
         self.cluster = Cluster(settings.dask.address, store.workspace.scratch, settings.dask.workers)
         self.lines: list[Line] = []
         self.machines = [machine_of(fleet)] if fleet else list(settings.fleets)
-        self._fleet = fleet
+        self.fleet = fleet
 
     def wants(self, fleet: str) -> bool:
         """Whether a fleet of lives is among those that the run was asked for."""
-        return self._fleet in (None, fleet, machine_of(fleet))
+        return self.fleet in (None, fleet, machine_of(fleet))
 
     def tell(self, fleet: str, text: str) -> None:
         log.info("%s: %s", fleet, text)
@@ -163,7 +163,6 @@ def step(function: Callable[P, R]) -> Task[P, R]:
         return f"{name} {parameters.get('name') or parameters.get('machine') or ''}".strip()
 
     return task(
-        function,
         name=name,
         task_run_name=run_name,
         cache_policy=NO_CACHE,
@@ -171,7 +170,7 @@ def step(function: Callable[P, R]) -> Task[P, R]:
         retries=len(_RETRY_SECONDS),
         retry_delay_seconds=_RETRY_SECONDS,
         retry_condition_fn=_worth_retrying,
-    )
+    )(function)
 
 
 def _worth_retrying(task: Any, task_run: Any, state: State[Any]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.curves import Curves
-from rulcore.errors import DataError, NotEnoughData
+from rulcore.errors import DataError, NotEnoughData, SettingError
 from rulcore.estimates import default_horizon
 from rulcore.models.base import STATUSES
 from rulcore.words import count
@@ -143,8 +143,10 @@ def _model(run: Run, name: str, history: History, wanted: str | None) -> StoredM
 def _model_of_the_past(run: Run, name: str, history: History, wanted: str | None) -> StoredModel:
     """A model of the data up to the past moment. The champion has seen what happened next, so it will not do."""
     settings = run.settings.fleet(name)
+    if wanted and run.store.value("SELECT count(*) FROM models WHERE model_id = ?", wanted):
+        raise SettingError(f"{wanted} may have seen what followed that moment. Give --model a name, not an id.")
     fleet = load_fleet(run.store, history, name, settings)
-    return models.load_model(run.store, fit_once(run, name, fleet, history, wanted or settings.model))
+    return models.load_model(run.store, fit_once(run, name, fleet, history, wanted or settings.model, backfill=True))
 
 
 def _staleness(running: pd.DataFrame, history: History, settings: FleetSettings, as_of: datetime | None) -> pd.Series:

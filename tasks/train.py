@@ -52,7 +52,7 @@ def training_mapper(run: Run, fleet: Fleet, many: bool = True) -> Mapper:
     return run.cluster.mapper(heavy=many and len(fleet.readings) > _CLUSTER_ROWS)
 
 
-def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str) -> str:
+def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str, backfill: bool = False) -> str:
     """The id of `model` fitted to `fleet`, which is trained now unless it has been on these very inputs."""
     settings = run.settings.fleet(name)
     inputs = models.inputs_digest(name, fleet, model=model, options=settings.models, seed=settings.seed)
@@ -62,7 +62,9 @@ def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str) ->
     mapper = training_mapper(run, fleet, many=model == "auto")
     with progress(f"{name}: training {model}"):
         training = train(fleet, model, settings.models, seed=settings.seed, mapper=mapper)
-    model_id = models.save_training(run.store, name, fleet, history, training, inputs, run.run_id)
+    model_id = models.save_training(
+        run.store, name, fleet, history, training, inputs, run_id=run.run_id, backfill=backfill
+    )
     evidence = f"{count(len(fleet), 'life', 'lives')} with {count(training.champion.n_failures, 'failure')}"
     run.tell(name, f"Trained {model_id} on {evidence}. {training.reason}")
     return model_id

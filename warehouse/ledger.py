@@ -61,14 +61,10 @@ class Ledger:
 
     def unchanged(self, files: Iterable[tuple[Found, str]]) -> set[tuple[str, int]]:
         """The (path, claim) of those files, each given with its recipe, that need not even be opened."""
-        query = """SELECT path, claim, size, modified_ns, recipe FROM private.versions
+        query = """SELECT path, claim, size, seen_ns, recipe FROM private.versions
             WHERE fleet = ? AND state = 'current' AND path = container"""
         current = set(self.store.rows(query, self.fleet))
         return {(f.path, f.claim) for f, recipe in files if (f.path, f.claim, f.size, f.modified_ns, recipe) in current}
-
-    def stored_ids(self) -> frozenset[int]:
-        query = "SELECT file_id FROM private.versions WHERE fleet = ? AND status = 'loaded'"
-        return frozenset(file_id for (file_id,) in self.store.rows(query, self.fleet))
 
     def add(self, pieces: Iterable[Rows | Version], run_id: str) -> list[Version]:
         """Store rows, which have a `file_id`, and the versions that they belong to, all or none, as pending."""
@@ -105,7 +101,9 @@ class Ledger:
             if arrivals:
                 with self.store.lend("arrivals", table.assign(size=sizes).drop_duplicates("file_id")):
                     self.store.rows(
-                        """UPDATE private.versions v SET state = 'current', role = a.role, modified_ns = a.modified_ns,
+                        """UPDATE private.versions v SET state = 'current', role = a.role, seen_ns = a.modified_ns,
+                            modified_ns = CASE WHEN state IN ('current', 'kept') THEN v.modified_ns
+                                ELSE a.modified_ns END,
                             recipe = a.recipe, size = a.size, checked = checked AND state = 'current'
                         FROM arrivals a WHERE a.file_id = v.file_id"""
                     )
@@ -131,7 +129,7 @@ class Ledger:
         """Settle the earlier versions of the files in `arrivals`. None loses a row that it alone has."""
         pairs = self.store.frame(
             """SELECT old.file_id AS old_id, new.file_id AS new_id, old.status AS old_status, new.status, rolling,
-                old.digest = new.digest AS same_content, old.retracted, old.state
+                old.digest = new.digest AS same_content, old.retracted, old.state, old.modified_ns
             FROM arrivals JOIN private.versions new USING (file_id) JOIN private.versions old
             ON (old.fleet, old.path, old.claim) = (new.fleet, new.path, new.claim)
             WHERE old.file_id <> new.file_id AND old.state <> 'pending'"""
@@ -151,6 +149,10 @@ class Ledger:
                     EXCEPT SELECT old_id, {key} FROM {table} JOIN pairs ON file_id = new_id)"""
                 )
             }
+        with self.store.lend("read_again", pairs.loc[pairs["same_content"], ["new_id", "modified_ns"]]):
+            self.store.rows(
+                "UPDATE private.versions SET modified_ns = r.modified_ns FROM read_again r WHERE file_id = new_id"
+            )
         loaded = pairs["status"] == "loaded"
         repeated = loaded & (pairs["same_content"] | ~pairs["old_id"].isin(outlasting))
         forgotten = repeated | (pairs["old_status"] != "loaded")

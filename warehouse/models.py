@@ -40,9 +40,12 @@ def trained_on(store: Store, inputs: str) -> str | None:
 
 
 def save_training(
-    store: Store, name: str, fleet: Fleet, history: History, training: Training, inputs: str, run_id: str
+    store: Store, name: str, fleet: Fleet, history: History, training: Training, inputs: str, **marks: Any
 ) -> str:
-    """Store the winner of a training, its findings and every candidate's record. Gives the winner's id."""
+    """Store the winner of a training, its findings and every candidate's record. Gives the winner's id.
+
+    `marks` are further columns of `models`.
+    """
     model = training.champion.model
     model_id = f"{model.name}-{inputs[:8]}"
     candidates = pd.DataFrame(
@@ -67,8 +70,8 @@ def save_training(
             trained_at=now(),
             champion=False,
             data_until=history.newest_data,
-            run_id=run_id,
             **facts,
+            **marks,
         )
         store.rows(
             "INSERT INTO private.stored_models VALUES (?, ?, ?, ?, ?)",
@@ -120,8 +123,10 @@ def crown(store: Store, fleet: str, model_id: str | None) -> None:
 
 
 def find_model(store: Store, fleet: str, wanted: str) -> str:
-    """The id of a fleet's stored model: the one with that id, or the newest with that name."""
-    rows = store.rows("SELECT model_id, model FROM models WHERE fleet = ? AND stored ORDER BY trained_at DESC", fleet)
+    """The id of a fleet's stored model: the one with that id, or the newest of the present with that name."""
+    query = """SELECT model_id, CASE WHEN backfill AND NOT champion THEN model_id ELSE model END FROM models
+        WHERE fleet = ? AND stored ORDER BY champion DESC, trained_at DESC"""
+    rows = store.rows(query, fleet)
     for model_id, model in rows:
         if wanted in (model_id, model):
             return model_id

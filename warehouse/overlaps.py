@@ -3,27 +3,33 @@
 import re
 
 from warehouse.lives.derive import History
+from warehouse.lives.events import HISTORY_PREFIX
 from warehouse.readings import KEY, StoredReadings
 from warehouse.signals import readings_table, stored_signals
 from warehouse.store import Store
 
-HISTORY_PREFIX = "run_to_failure/"
-
 
 def separate_namesakes(store: Store, fleet: str) -> None:
-    """Prefix the ids in run-to-failure files, if running units have the same ids and other values at the same ages.
+    """Prefix the ids in run-to-failure files, if running units have the same ids and are plainly other units.
 
-    Training and test files are often both numbered from 1. With no dates, their rows would otherwise be merged.
+    Training and test files are often both numbered from 1. Without dates on both, their rows would be merged. An id
+    is one unit only if its meter counts on from the failure, or if the files give the same values at the same ages.
     """
     slots = ", ".join(["0", *(signal.slot for signal in stored_signals(store, fleet))])
     roles = store.value("SELECT count(DISTINCT ends_in_failure) FROM private.in_use WHERE fleet = ?", fleet)
     namesakes = roles == 2 and store.value(
-        f"""WITH undated AS NOT MATERIALIZED (
-            SELECT * FROM {readings_table(fleet)} JOIN private.in_use USING (file_id) WHERE observed_at IS NULL),
-        shared AS (SELECT unit_id FROM undated GROUP BY ALL HAVING count(DISTINCT ends_in_failure) = 2)
-        SELECT avg((versions > 1)::INTEGER) > 0.5 FROM (
-            SELECT count(DISTINCT hash({slots})) AS versions FROM undated SEMI JOIN shared USING (unit_id)
-            GROUP BY unit_id, meter HAVING count(DISTINCT ends_in_failure) = 2)"""
+        f"""WITH used AS NOT MATERIALIZED (
+            SELECT *, ends_in_failure AS past FROM {readings_table(fleet)} JOIN private.in_use USING (file_id)),
+        shared AS (
+            SELECT unit_id, count(observed_at) > 0 AS partly_dated,
+                min(meter) FILTER (NOT past) > max(meter) FILTER (past) AS counts_on
+            FROM used GROUP BY ALL HAVING count(DISTINCT past) = 2 AND count(observed_at) < count(*)),
+        copies AS (
+            SELECT unit_id, avg(same::INTEGER) > 0.5 AS copied FROM (
+                SELECT unit_id, count(DISTINCT hash({slots})) = 1 AS same FROM used SEMI JOIN shared USING (unit_id)
+                GROUP BY unit_id, meter HAVING count(DISTINCT past) = 2) GROUP BY ALL)
+        SELECT avg((partly_dated OR NOT (counts_on OR coalesce(copied, false)))::INTEGER) >= 0.5
+        FROM shared LEFT JOIN copies USING (unit_id)"""
     )
     prefix = HISTORY_PREFIX if namesakes else ""
     store.rows(

@@ -133,9 +133,12 @@ class StoredReadings:
         offsets = lists[0].offsets.to_numpy()
         units = self.store.rows(f"SELECT DISTINCT unit_id FROM ({self.stored()})")
         tracks = {unit: Track(unit, time[:0], meter[:0]) for (unit,) in units}
+        unfinished = self._failing_later()
         for number, unit in enumerate(table["unit_id"].to_pylist()):
             rows = slice(offsets[number], offsets[number + 1])
-            tracks[unit] = Track.from_rows(unit, time[rows], meter[rows], ends[rows].astype(np.bool_))
+            tracks[unit] = Track.from_rows(
+                unit, time[rows], meter[rows], ends[rows].astype(np.bool_) & (unit not in unfinished)
+            )
         return tracks
 
     def refresh_view(self, fleets: Sequence[str], age_unit: str, running: Running | None) -> None:
@@ -167,6 +170,13 @@ class StoredReadings:
     @cached_property
     def _partly_metered(self) -> bool:
         return self.store.value(f"SELECT count(meter) NOT IN (0, count(*)) FROM ({self.stored()})")
+
+    def _failing_later(self) -> set[str]:
+        """The units whose run to failure went on after `as_of`."""
+        if self.as_of is None:
+            return set()
+        query = f"SELECT DISTINCT unit_id FROM ({replace(self, as_of=None).accepted()}) WHERE ends_in_failure"
+        return {unit for (unit,) in self.store.rows(query + " AND observed_at > ?", self.as_of)}
 
     def _spans(self) -> str:
         """What is withheld, by slot. A name that is no signal's is a channel's, and stands for all its features."""

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from rulcore.curves import Curves
 from warehouse.store import Store
+from warehouse.tables import all_tables
 
 # An estimate is added to the history when one of these differs from the last.
 _ESTIMATE = "unit_id, life, age, rul, rul_low, rul_high, rul_capped, p_fail, horizon, status, model_id"
@@ -37,6 +38,24 @@ def store_latest(
 def store_past(store: Store, fleet: str, estimates: pd.DataFrame) -> int:
     """Add estimates of a past moment to the history, unless it has them. The latest estimates stay as they are."""
     return _append(store, fleet, estimates, "SELECT * FROM rul_scores WHERE fleet = $1", _ESTIMATE + ", as_of")
+
+
+def drop_outdated(store: Store, machines: Collection[str]) -> None:
+    """Take out the latest results of lives that have ended, and of fleets that are gone, without waiting for a scoring.
+
+    `machines` are the fleets in the settings. The history of any other stays, in case it comes back.
+    """
+    live = "SELECT fleet FROM fleets WHERE list_contains(?::VARCHAR[], split_part(fleet, '/', 1))"
+    store.rows(
+        f"""DELETE FROM fleet_rul t WHERE NOT EXISTS (
+            SELECT 1 FROM private.lives l WHERE l.fleet IN ({live}) AND outcome = 'running'
+            AND (l.fleet, l.unit_id, l.life) = (t.fleet, t.unit_id, t.life))""",
+        list(machines),
+    )
+    for table in (table for table in all_tables() if table.latest):
+        keys = [column.name for column in table.columns if column.name in ("fleet", "unit_id")]
+        same = " AND ".join(f"r.{key} = t.{key}" for key in keys)
+        store.rows(f"DELETE FROM {table.name} t WHERE NOT EXISTS (SELECT 1 FROM fleet_rul r WHERE {same})")
 
 
 def load_curves(store: Store, fleet: str, unit_ids: Sequence[str]) -> Curves:

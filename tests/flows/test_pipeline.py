@@ -140,6 +140,8 @@ def test_a_past_moment_is_scored_as_it_would_have_been_then(plant, tmp_path):
     latest = plant.rows(ESTIMATES)
     plant.rul("score", "--as-of", "2024-11-01")
     assert plant.rows(ESTIMATES) == latest
+    plant.rul("score", "--model", "weibull")
+    assert plant.rows(ESTIMATES) == latest
     backfill = plant.rows(ESTIMATES.replace("fleet_rul", "rul_scores where as_of = '2024-11-01'"))
     assert plant.value("select count(*) from score_outcomes where outcome = 'failed' and error = rul - lived") == len(
         backfill
@@ -237,3 +239,21 @@ def test_only_changed_units_are_scored_again_and_the_result_is_that_of_scoring_a
     plant.rul("score")
     for query, table in zip(queries, partial, strict=True):
         pd.testing.assert_frame_equal(plant.frame(query), table)
+
+
+def test_results_do_not_outlive_their_life_or_fleet_and_a_wrong_component_is_refused(plant):
+    log = "unit,date,event,component\nA,2024-01-01,install,seal\nA,2024-02-01,failure,seal\nB,2024-01-20,install,seal\n"
+    plant.write("log.csv", log)
+    plant.configure('events = "log.csv"\nmodel = "km"')
+    plant.rul("run")
+    plant.write("log.csv", log + "B,2024-02-10,failure,seal\n")
+    assert 'Did you mean "pumps/seal"' in plant.rul("ingest", "--fleet", "pumps/sael", expect=2).err
+    assert plant.rows("select unit_id from fleet_rul union select unit_id from worklist") == [("A",)]
+
+    plant.write("other.csv", FOUR_FAILURES + "X,25,running\n")
+    plant.configure('events = "other.csv"')
+    assert "does not list log.csv" in plant.rul("ingest").out
+    plant.configure('events = "other.csv"\nmodel = "km"', fleet="fans")
+    plant.rul("run")
+    for table in ("fleet_rul", "worklist", "expected_failures"):
+        assert plant.rows(f"select distinct fleet from {table}") == [("fans",)]

@@ -216,3 +216,15 @@ def test_a_long_transaction_does_not_keep_the_rows_it_has_written_in_memory(tmp_
             store.insert("numbers", pa.table({"x": pa.repeat(1.0, 125_000)}))
         assert pa.total_allocated_bytes() - before < 2_000_000
         assert store.value("select sum(x) from numbers") == 1_000_000
+
+
+def test_a_correction_outlasts_touching_the_older_file_and_reading_it_again(inbox):
+    inbox.write("inbox/z.csv", export([0], "A").assign(temp=999.0))
+    inbox.write("inbox/a.csv", export([0], "A"))
+    inbox.load()
+    inbox.write("inbox/z.csv", export([0], "A").assign(temp=999.0))
+    inbox.load()
+    assert temps(inbox) == [50]
+    inbox.configure('sources = "inbox"\nevents = "orders"\nage_unit = "days"\nignore = "oil"')
+    inbox.load()
+    assert temps(inbox) == [50]

@@ -313,3 +313,71 @@ def test_neither_a_limited_signal_nor_a_withheld_one_is_held(site):
         "crack": [1, -1, -1, 2, -1],
         "temp.set": [60] * 5,
     }
+
+
+def test_a_run_to_failure_had_not_failed_yet_at_an_earlier_moment(site):
+    fleet = fleet_of(site(run_to_failure=pd.concat([daily(range(100)), daily(range(10), "B")])), day(20))
+    assert fleet.lives[["outcome", "age"]].to_numpy().tolist() == [["running", 20], ["failed", 9]]
+
+
+def test_a_machine_run_to_failure_fails_only_the_component_that_an_event_names(site):
+    events = dated(
+        ("A", 9, "failure", "seal"), ("B", 9, "failure", "bearing"), columns=("unit", "time", "event", "component")
+    )
+    plant = site(run_to_failure=pd.concat([daily(range(10)), daily(range(10), "B")]), events=events)
+    assert plant.rows(
+        "select fleet, list(unit_id order by unit_id) from lives where outcome = 'failed' group by 1 order by 1"
+    ) == [
+        ("pumps", ["A", "B"]),
+        ("pumps/bearing", ["B"]),
+        ("pumps/seal", ["A"]),
+    ]
+
+
+@pytest.mark.parametrize("running", [counted([2.1, 12.4, 20.3], "1"), daily(range(3), "1", age=[2.1, 12.4, 20.3])])
+def test_namesakes_stay_apart_with_no_age_in_common_and_the_event_finds_the_right_one(site, running):
+    plant = site(
+        "", run_to_failure=counted([1.5, 11.2, 42], "1"), sources=running, events=aged(("1", 42, "failure", "wear"))
+    )
+    assert lives(plant, "unit_id, outcome, age, failure_mode") == [
+        ("1", "running", 20.3, None),
+        ("run_to_failure/1", "failed", 42, "wear"),
+    ]
+
+
+def test_a_meter_that_counts_on_from_a_run_to_failure_is_the_same_unit(site):
+    plant = site("", run_to_failure=counted(range(1, 31)), sources=counted(range(31, 41)))
+    assert lives(plant) == [(1, "failed", 30), (2, "running", 10)]
+
+
+@pytest.mark.parametrize(("failure", "installed"), [(("A", 10, "failure", None, 11), 16), (("A", 10, "failure"), 30)])
+def test_an_install_long_after_a_failure_ends_the_life_between_them(site, failure, installed):
+    plant = site(sources=daily(range(41)), events=dated(("A", 0, "install"), failure, ("A", installed, "install")))
+    assert lives(plant, "outcome") == [("failed",), ("suspended",), ("running",)]
+
+
+def test_a_present_age_below_the_last_failure_is_the_next_lifes_unless_it_is_older_news(tmp_path):
+    plant = Plant(tmp_path)
+    plant.write("log/last week.csv", aged(("B", 90, "running")))
+    plant.write("log/this week.csv", aged(("A", 100, "failure"), ("A", 70, "running"), ("B", 100, "failure")))
+    plant.configure('events = "log"')
+    plant.load()
+    assert lives(plant, "unit_id, outcome, age") == [("A", "failed", 100), ("A", "running", 70), ("B", "failed", 100)]
+
+
+def test_an_install_with_no_age_does_not_put_a_fleet_of_events_on_the_calendar(site):
+    events = dated(
+        ("A", 0, "install"),
+        ("A", 60, "failure", 400),
+        ("B", 150, "running", 900),
+        columns=("unit", "time", "event", "age"),
+    )
+    assert lives(site("", events=events), "unit_id, outcome, age") == [
+        ("A", "failed", 400),
+        ("A", "running", 0),
+        ("B", "running", 900),
+    ]
+
+
+def test_an_age_on_the_calendar_starts_no_life_without_readings(site):
+    assert lives(site(sources=daily(range(11)), events=aged(("A", 10, "failure")))) == [(1, "failed", 10)]

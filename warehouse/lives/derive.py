@@ -1,6 +1,5 @@
 """Derives all the lives of a fleet of machines, and of each of their components."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -10,20 +9,18 @@ import numpy as np
 import pandas as pd
 
 from rulcore.errors import DataError, SettingError
-from warehouse.lives.timeline import ENDINGS, Clock, Event, Track
+from warehouse.lives.events import UnitEvents, events_by_fleet
+from warehouse.lives.timeline import Clock, Track
 from warehouse.lives.unit import Life, lives_of
 from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.values import SECONDS, calendar_seconds, in_age_unit
-from warehouse.spellings import usual_spellings
 from warehouse.store import Store, now
 
 _DAY = 86_400.0
 # By default, orders merge within a day, but never across more than these shares of a typical life.
 _TIME_SHARE, _COUNT_SHARE = 0.1, 0.02
 _TIMES = ("started_at", "ended_at", "age_at", "observed_at")
-
-_Events = dict[str, list[Event]]
 
 
 @dataclass(frozen=True)
@@ -58,13 +55,14 @@ def derive_history(store: Store, machine: str, settings: FleetSettings, as_of: d
     newest_reading = max((track.time[-1] for track in tracks.values() if track.dated), default=nan)
     # An order dated in the future is a plan, not an event.
     until = _epoch(as_of) if as_of else float(np.fmax(_epoch(now()), newest_reading))
-    components = _events(store, machine, until)
-    events = [event for units in components.values() for listed in units.values() for event in listed]
+    fleets = events_by_fleet(store, machine, tracks, until)
+    events = [event for units in fleets.values() for listed in units.values() for event in listed]
     newest = float(np.fmax.reduce([newest_reading, *(event.time for event in events)]))
     if any(len(track) for track in tracks.values()):
         metered = any(track.metered for track in tracks.values())
     else:
-        metered = not any(np.isnan(event.meter) for event in events)
+        telling = [event for event in events if event.kind not in ("install", "retire")] or events
+        metered = not any(isnan(event.meter) for event in telling)
     age_unit = _age_unit(store, machine, settings, metered)
     seconds = SECONDS.get(age_unit)
     usual_gap = _typical([_usual_step(track.time) for track in tracks.values() if track.dated])
@@ -74,9 +72,9 @@ def derive_history(store: Store, machine: str, settings: FleetSettings, as_of: d
 
     rows: list[tuple[str, Life]] = []
     unread = np.empty(0)
-    for fleet, by_unit in _by_fleet(machine, components).items():
+    for fleet, by_unit in fleets.items():
         windows = _merge_windows(tracks, by_unit, settings, seconds_per_age)
-        clock = Clock(seconds, metered, _epoch(as_of) if as_of else newest, *windows, step)
+        clock = Clock(seconds, metered, _epoch(as_of) if as_of else newest, *windows, step, whole=fleet == machine)
         for unit in sorted(tracks.keys() | by_unit.keys()):
             track = tracks[unit] if unit in tracks else Track(unit, unread, unread)
             rows += [(fleet, life) for life in lives_of(track, by_unit.get(unit, []), clock)]
@@ -100,38 +98,6 @@ def store_history(store: Store, history: History, settings: FleetSettings) -> No
 
 def _epoch(moment: datetime) -> float:
     return moment.replace(tzinfo=UTC).timestamp()
-
-
-def _events(store: Store, machine: str, until: float) -> dict[str | None, _Events]:
-    """Each distinct event up to `until`, by component and unit."""
-    rows = store.rows(
-        """SELECT DISTINCT component, unit_id, event, epoch(occurred_at), meter, epoch(ended_at), end_meter,
-            failure_mode
-        FROM private.events JOIN private.in_use USING (fleet, file_id)
-        WHERE fleet = ? AND event <> 'ignore' AND coalesce(epoch(occurred_at) <= ?, true) ORDER BY ALL""",
-        machine,
-        until,
-    )
-    components: dict[str | None, _Events] = defaultdict(lambda: defaultdict(list))
-    parts, modes = (usual_spellings(row[column] for row in rows) for column in (0, -1))
-    for component, unit, kind, *numbers, mode in rows:
-        time, meter, end_time, end_meter = (nan if number is None else number for number in numbers)
-        components[parts.get(component)][unit].append(Event(kind, time, meter, end_time, end_meter, modes.get(mode)))
-    return components
-
-
-def _by_fleet(machine: str, components: dict[str | None, _Events]) -> dict[str, _Events]:
-    """The events of each fleet. A machine's install or retirement is its components' too, but its failure is not."""
-    whole = components.get(None, {})
-    fleets = {}
-    for component, by_unit in components.items():
-        if component is not None:
-            shared = {unit: [e for e in listed if e.kind not in ENDINGS] for unit, listed in whole.items()}
-            units = shared.keys() | by_unit.keys()
-            fleets[f"{machine}/{component}"] = {unit: shared.get(unit, []) + by_unit.get(unit, []) for unit in units}
-    if not fleets or any(event.kind in ENDINGS for listed in whole.values() for event in listed):
-        fleets[machine] = whole
-    return fleets
 
 
 def _age_unit(store: Store, machine: str, settings: FleetSettings, metered: bool) -> str:
@@ -177,7 +143,7 @@ def _seconds_per_meter(tracks: dict[str, Track]) -> float | None:
 
 
 def _merge_windows(
-    tracks: dict[str, Track], events: _Events, settings: FleetSettings, seconds_per_age: float | None
+    tracks: dict[str, Track], events: UnitEvents, settings: FleetSettings, seconds_per_age: float | None
 ) -> tuple[float, float]:
     """How close two events must be to end the same life, in seconds and on the meter."""
     if isinstance(settings.merge_within, str):

@@ -13,15 +13,16 @@ from rulcore.errors import DataError
 ENDINGS = ("failure", "suspension")
 # Events of one moment take effect in this order.
 _ORDER = ("entry", "running", "failure", "suspension", "retire", "install")
-# An order that shows less than this share of the unit's meter is giving something else, such as hours of labour.
-_LEAST_OF_METER = 0.9
+# A meter that shows less than this share of what it did has not merely been rounded: it was set back or, on an order,
+# is something else, such as hours of labour.
+LEAST_OF_METER = 0.9
 
 
 @dataclass(frozen=True)
 class Event:
     """An event. Once placed, `before` counts the readings up to it, and `resume` those up to its downtime's end.
 
-    `final` marks a failure known only from a run-to-failure source, after which the unit is not taken to run on.
+    After a `final` ending the unit is not taken to run on. `has_end` says that a file gave its downtime's end.
     """
 
     kind: str
@@ -31,6 +32,8 @@ class Event:
     end_meter: float = nan
     mode: str | None = None
     final: bool = False
+    has_end: bool = False
+    file_rank: int = 0
     before: int = 0
     resume: int = 0
 
@@ -87,6 +90,7 @@ class Clock:
         moment: The time up to which running units are known to have run.
         time_window, meter_window: Events this close together end one life.
         usual_step: The usual gain in age from one reading to the next.
+        whole: Whether the lives are those of whole machines, and not of a component.
     """
 
     seconds: float | None
@@ -95,6 +99,7 @@ class Clock:
     time_window: float
     meter_window: float
     usual_step: float
+    whole: bool
 
 
 def place_events(track: Track, events: list[Event], clock: Clock) -> list[Event]:
@@ -106,7 +111,10 @@ def place_events(track: Track, events: list[Event], clock: Clock) -> list[Event]
         for number in told:  # An event after the last reading knows better when, and how, the run ended.
             placed[number] = replace(placed[number], final=True)
         if not told:
-            placed.append(Event("failure", time, meter, final=True, before=last, resume=last))
+            # A machine that was run to failure does not tell which of its parts failed.
+            placed.append(
+                Event("failure" if clock.whole else "suspension", time, meter, final=True, before=last, resume=last)
+            )
     by_time = not any(isnan(event.time) for event in placed)
     if not by_time and any(isnan(event.meter) for event in placed):
         raise DataError(
@@ -114,7 +122,12 @@ def place_events(track: Track, events: list[Event], clock: Clock) -> list[Event]
             "relate the two. Give all its events a date, or all an age."
         )
 
+    last_stop = max((event for event in placed if event.kind in ENDINGS), key=lambda e: e.meter, default=None)
+
     def order(event: Event) -> tuple[float, float, int]:
+        if event.kind == "running" and not by_time and last_stop and event.file_rank >= last_stop.file_rank:
+            # A present age that is no older news than the last ending is the next life's, even if it is less.
+            return max(event.meter, last_stop.meter), event.meter < last_stop.meter, 0
         from_new = event.kind == "install" and not by_time and event.meter == 0
         rank = -1 if from_new else _ORDER.index(event.kind)
         return (event.time, event.before + (event.kind == "install"), rank) if by_time else (event.meter, 0, rank)
@@ -131,11 +144,11 @@ def _place(event: Event, track: Track, events: list[Event], clock: Clock) -> Eve
         installs = [other.time for other in events if other.kind == "install" and not isnan(other.time)]
         start = min([track.time[0], *installs])
         times = start + np.array([event.meter, event.end_meter]) * clock.seconds
-        event = replace(event, time=times[0], end_time=times[1])
+        event = replace(event, time=times[0], end_time=times[1], final=True)
     if track.dated and not isnan(event.time):
         before = _count(track.time, event.time, starts)
         resume = before if isnan(event.end_time) else max(before, _count(track.time, event.end_time, True))
-        if track.metered and before and event.meter < track.meter[before - 1] * _LEAST_OF_METER:
+        if track.metered and before and event.meter < track.meter[before - 1] * LEAST_OF_METER:
             event = replace(event, meter=nan, end_meter=nan)
         if track.metered and before == resume and event.kind in ("install", *ENDINGS):
             before = resume = _nearest_reset(track, event.time, clock.time_window) or before
@@ -193,5 +206,6 @@ def _joined(first: Event, second: Event) -> Event:
         end_time=float(np.fmax.reduce([first.end_time, second.time, second.end_time])),
         end_meter=float(np.fmax.reduce([first.end_meter, second.meter, second.end_meter])),
         final=first.final or second.final,
+        has_end=first.has_end or second.has_end,
         resume=max(first.resume, second.resume),
     )

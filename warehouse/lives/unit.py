@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from warehouse.lives.timeline import ENDINGS, Clock, Event, Track, place_events
+from warehouse.lives.timeline import ENDINGS, LEAST_OF_METER, Clock, Event, Track, place_events
 
 # A life whose first reading comes within this many usual steps of its start was watched from new.
 _WATCHED_FROM_NEW = 2
@@ -68,7 +68,7 @@ def _stretches(track: Track, events: list[Event]) -> list[_Stretch]:
             current.within[event.kind] = event
         else:
             current.stop, current.end = max(current.first, event.before), event
-            if _was_lived(current, event, track):
+            if _was_lived(current, event, track, done[-1] if done else None):
                 done.append(current)
             current = None if event.kind == "retire" else _Stretch(max(current.first, event.resume), event)
     if current is not None:
@@ -80,11 +80,15 @@ def _stretches(track: Track, events: list[Event]) -> list[_Stretch]:
     return done
 
 
-def _was_lived(stretch: _Stretch, end: Event, track: Track) -> bool:
+def _was_lived(stretch: _Stretch, end: Event, track: Track, previous: _Stretch | None) -> bool:
     """Whether the stretch up to `end` was a life, and not just the wait for a new part or for the paperwork."""
     read = stretch.stop > stretch.first
     if end.kind == "install":
-        return not stretch.follows_ending and (read or stretch.start is not None)
+        if stretch.start is None or not stretch.follows_ending:
+            return read or stretch.start is not None
+        # A wait is over once the order says so, and is not longer than the life before it.
+        readings_before = previous.stop - previous.first if previous else 0
+        return read and (stretch.start.has_end or stretch.stop - stretch.first > readings_before > 0)
     if end.kind == "retire" and stretch.follows_ending and stretch.start is not None and not read:
         return not len(track) and (end.time > stretch.start.time or end.meter > stretch.start.meter)
     return True
@@ -161,8 +165,7 @@ def _meter_origin(
         return shown, not isnan(shown)
     first_time, first_meter = marks[0]
     if not isnan(shown):
-        # A meter that has fallen by half was set back. One that is a little short was rounded in the order.
-        return (0.0 if first_meter < shown / 2 else min(shown, first_meter)), True
+        return (0.0 if first_meter < shown * LEAST_OF_METER else min(shown, first_meter)), True
     unwatched = first_time - started_at
     if clock.seconds and first_meter * clock.seconds <= unwatched + clock.time_window:
         return 0.0, True  # The meter has run for no longer than this life has lasted.

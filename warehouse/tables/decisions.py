@@ -61,6 +61,7 @@ EXPECTED_FAILURES = Table(
         Column("total_high", "INTEGER", "Its 95% point: the stock that lasts until then 19 times in 20."),
         Column("n_units", "INTEGER", "The units counted, which are those with an estimate."),
     ),
+    latest=True,
 )
 
 MAINTENANCE_PLAN = Table(

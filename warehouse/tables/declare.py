@@ -16,7 +16,7 @@ class Column:
 class Table:
     """A table, or a view if it has a `query`. Names in the schema `private` are no part of the public interface.
 
-    A `latest` table holds results for running units alone, so a unit's rows go as soon as it stops running.
+    A `latest` table holds results for running units alone, so its rows go as soon as their life or fleet does.
     """
 
     name: str

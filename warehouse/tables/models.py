@@ -26,6 +26,7 @@ MODELS = Table(
         Column("n_failures", "INTEGER", "The failures among them."),
         Column("age_unit", "VARCHAR", "The unit of its ages and errors."),
         Column("data_until", "TIMESTAMP", "The time of the newest data that it saw."),
+        Column("backfill", "BOOLEAN", "Whether it was trained on the data up to a past moment, to score that moment."),
         *METRICS,
         Column("notes", "VARCHAR", "Why it was chosen, and what is worth knowing about the fit."),
         Column("error", "VARCHAR", "Why it could not be fitted."),
