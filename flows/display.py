@@ -54,7 +54,7 @@ def readable(value: Any) -> str:
     if value is None or value != value:
         return ""
     if isinstance(value, float | Decimal):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e15 else f"{float(value):.4g}"
+        return format(float(value), ".0f" if 1000 <= abs(float(value)) < 1e15 else ".4g")
     if isinstance(value, datetime):
         return value.isoformat(" ", "seconds")
     return "".join(character if character.isprintable() else " " for character in str(value))

@@ -43,7 +43,8 @@ def summarise(forecast: Forecast, fleet: Fleet, points: Points, horizon: float) 
     likeliest = np.full(len(points), None, object)
     if forecast.modes is not None and len(forecast.modes.columns):
         chances = forecast.modes.fillna(0).to_numpy(float)
-        likeliest = np.where(chances.max(axis=1) > 0, forecast.modes.columns.to_numpy()[chances.argmax(axis=1)], None)
+        told = chances.max(axis=1) > 0
+        likeliest[told] = forecast.modes.columns.to_numpy()[chances.argmax(axis=1)][told]
     return pd.DataFrame(
         {
             "unit_id": lives["unit_id"].to_numpy(),

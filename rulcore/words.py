@@ -1,11 +1,22 @@
 """Small pieces of English for messages."""
 
 import math
+from collections.abc import Sequence
 
 
 def count(number: int, singular: str, plural: str | None = None) -> str:
     """A number and its noun: "1 life", "1,200 lives"."""
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def listing(items: Sequence[str]) -> str:
+    """Every item, as in a sentence: "a", "a and b", "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def abridged(names: Sequence[str], most: int = 8) -> str:
+    """The first names of a list that may be long: "a, b, c", "a, b and 1,200 more"."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def number(value: float, figures: int = 3) -> str:

@@ -26,11 +26,11 @@ class StoredModel:
 
 def inputs_digest(name: str, fleet: Fleet, **choices: Any) -> str:
     """A digest of all that training rests on. Training is repeatable, so equal digests mean equal models."""
-    facts = [version("rulcore"), name, choices, list(fleet.readings), fleet.conditions, fleet.attributes]
+    facts: list[Any] = [version("rulcore"), name, choices, list(fleet.readings), fleet.conditions, fleet.attributes]
     facts += [fleet.thresholds, fleet.signal_units, fleet.age_unit, fleet.rul_cap]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode())
     for frame in (fleet.lives, fleet.readings):
-        digest.update(np.ascontiguousarray(pd.util.hash_pandas_object(frame)))
+        digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
     return digest.hexdigest()
 
 

@@ -48,7 +48,7 @@ def find_files(sources: Sequence[BoundSource], root: Path) -> tuple[list[Found],
 
     A source that names a file outright beats a glob, and a glob or a deeper folder beats a folder that holds it.
     """
-    claims: dict[str, list[tuple[tuple[int, ...], BoundSource, Path]]] = {}
+    claims: dict[str, list[tuple[tuple[bool, int, int], BoundSource, Path]]] = {}
     missing = []
     for source in sources:
         named = root / Path(source.path).expanduser()

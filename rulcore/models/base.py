@@ -1,6 +1,7 @@
 """The one interface that every model offers."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -13,6 +14,7 @@ from rulcore.arrays import Bools, Record
 from rulcore.curves import Curves
 from rulcore.errors import NotEnoughData, SettingError, suggest
 from rulcore.fleet import Fleet, Points
+from rulcore.words import count
 
 STATUSES = ("past_limit", "insufficient_data", "stale", "no_trend", "extrapolated", "ok")
 """An estimate's status is the first of these that applies."""
@@ -66,7 +68,7 @@ class Needs:
         """What is lacking and how to supply it, as the end of a sentence that starts "It needs"; None if nothing."""
         if fleet.n_failures < self.failures:
             return (
-                f"at least {self.failures} failed {'life' if self.failures == 1 else 'lives'}, and the fleet has "
+                f"at least {count(self.failures, 'failed life', 'failed lives')}, and the fleet has "
                 f"{fleet.n_failures}. Supply failures in an events file or a run_to_failure source"
             )
         if self.readings and fleet.readings.empty:
@@ -139,3 +141,9 @@ class Model(Record):
     def tables(self) -> dict[str, pd.DataFrame]:
         """What the fit found that is worth publishing, by table name, such as `patterns`."""
         return {}
+
+
+def left_out_notes(signals: Iterable[str]) -> tuple[str, ...]:
+    """The note that names the signals from which a model could learn nothing, if there are any."""
+    names = ", ".join(sorted(signals))
+    return (f"Left out, as constant, empty or fixed by the conditions: {names}.",) if names else ()

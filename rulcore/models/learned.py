@@ -177,7 +177,7 @@ class LearnedModel(Model):
             "It shows no sign of failing before an age beyond every failure on record, so a Weibull fit stands in.",
         )
         texts = self._about(strange, "Well outside the range seen in training: {}.")
-        forecast = forecast.flag(strange.any(axis=1), "extrapolated", texts)
+        forecast = forecast.flag(np.count_nonzero(strange, axis=1) > 0, "extrapolated", texts)
         texts = self._about(trends.guessed, "With no recent reading, estimated from the other signals: {}.")
         importance = np.mean([np.abs(scorer.features.weights[:, 0]) for scorer in self.scorers], axis=0)
         blind = trends.guessed @ importance > _MUCH * importance.sum()
