@@ -100,11 +100,15 @@ class Trial:
         shutil.rmtree(target or self._spare, ignore_errors=True)
         return shutil.copytree(self.start, target or self._spare, symlinks=True)
 
-    def kill(self, phase: str, share: float) -> tuple[str, str]:
-        """Kill a run this far into a phase. Gives the phase that it really died in, and what stood published."""
-        root = self.copy()
-        ending = run(root, kill=(phase, share * self.seconds[phase]))
-        return list(ending.began)[-1], self.recover(root)
+    def kill(self, phase: str, share: float) -> str:
+        """Kill a run this far into a phase, and `recover`. If the run was quicker than that, aim again, sooner."""
+        while True:
+            root = self.copy()
+            ending = run(root, kill=(phase, share * self.seconds[phase]))
+            assert phase in ending.began, ending.errors
+            if list(ending.began)[-1] == phase:
+                return self.recover(root)
+            self.seconds[phase] *= 0.7
 
     def recover(self, root: Path) -> str:
         """Whether the tables from "before" or "after" are published. Any others fail, as does a wrong next run."""
@@ -185,9 +189,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, server_for(Workspace.at(folder)) as server:
         os.environ.update(PREFECT_API_URL=server.api_url, RUL_PASSWORD=server.password or "")
         trial = Trial(Path(folder))
-        print("phases, in seconds:", {p: round(float(s), 1) for p, s in trial.seconds.items()}, file=sys.stderr)
         for number in range(arguments.kills):
-            phase, state = trial.kill(list(PHASES)[number % len(PHASES)], rng.uniform())
+            phase = list(PHASES)[number % len(PHASES)]
+            state = trial.kill(phase, rng.uniform())
             outcomes[f"kill -9 in {phase}", state] += 1
             print(f"kill {number + 1}: {phase}, {state}", file=sys.stderr)
         size = (trial.start / "rul.duckdb").stat().st_size

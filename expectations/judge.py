@@ -53,6 +53,11 @@ def breaking(check: str, summary: pd.DataFrame, *suite: Between) -> pd.DataFrame
     return summary[np.logical_and.reduce(validate(check, summary, *suite))]
 
 
+def warm_up() -> None:
+    """Do the slow import now, for a caller that has to wait for something else anyway."""
+    _batches()
+
+
 @cache
 def _batches() -> Any:
     """The definition by which a frame becomes a batch. The import takes seconds, so it waits until it is needed."""

@@ -22,7 +22,7 @@ def _name() -> str:
 
 
 def _served(function: Callable[..., None]) -> Flow[..., None]:
-    return flow(function, name=function.__name__, flow_run_name=_name)
+    return flow(name=function.__name__, flow_run_name=_name)(function)
 
 
 @_served

@@ -87,15 +87,21 @@ def server_for(workspace: Workspace, listen: tuple[str, int] | None = None) -> I
         yield server
 
 
+@contextmanager
+def collector_off() -> Iterator[None]:
+    """For imports, which make no garbage: searching for it takes a third of their time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def import_quickly(name: str) -> ModuleType:
-    """Import a module with the garbage collector off, which saves a third of the time."""
     if name not in sys.modules:
-        gc.disable()
-        try:
+        with collector_off():
             import_module(name)
-        finally:
-            gc.freeze()
-            gc.enable()
     return sys.modules[name]
 
 

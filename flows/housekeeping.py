@@ -23,6 +23,7 @@ from warehouse.settings.values import calendar_seconds
 from warehouse.workspace import Workspace
 
 _COMMAND_LINE = "command line"
+_SKIPPED = "It was missed, and a later run does its work."
 _UNDER_WAY = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
 _ENDED = {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}
 # Few enough to hold up no run, and enough to outpace the making of new ones.
@@ -59,7 +60,7 @@ def command_line_run(workspace: Workspace, retention: Retention) -> Iterator[Non
 def tidy(client: SyncPrefectClient, workspace: Workspace, retention: Retention) -> None:
     """Mark the runs of killed commands as crashed, and delete some runs that are past their retention."""
     tag = workspace_tag(workspace)
-    commands = {"tags": {"all_": [tag, _COMMAND_LINE]}, "state": _UNDER_WAY}
+    commands: dict[str, Any] = {"tags": {"all_": [tag, _COMMAND_LINE]}, "state": _UNDER_WAY}
     suspects = _runs(client, **commands)
     if suspects and not _any_command_alive(workspace):
         # Asked again, since one may have ended well just before its lock went.
@@ -81,7 +82,7 @@ def crash_orphans(client: SyncPrefectClient, deployments: Collection[UUID]) -> N
 
 def collapse_missed(client: SyncPrefectClient, deployments: Collection[UUID]) -> None:
     """Of the overdue scheduled runs of each deployment, cancel all but the last. Runs that people asked for stay."""
-    overdue = {
+    overdue: dict[str, Any] = {
         "deployment_id": {"any_": list(deployments)},
         "state": {"type": {"any_": ["SCHEDULED"]}},
         "next_scheduled_start_time": {"before_": datetime.now(UTC)},
@@ -93,8 +94,7 @@ def collapse_missed(client: SyncPrefectClient, deployments: Collection[UUID]) ->
         if not surplus:  # The server gives a page at a time, so only an empty round ends the search.
             return
         for run in surplus:
-            state = Cancelled(name="Skipped", message="It was missed, and a later run does its work.")
-            client.set_flow_run_state(run.id, state, force=True)
+            client.set_flow_run_state(run.id, Cancelled(name="Skipped", message=_SKIPPED), force=True)
 
 
 def _runs(client: SyncPrefectClient, limit: int | None = None, **criteria: Any) -> list[FlowRun]:

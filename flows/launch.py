@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from flows.engine import connected, import_quickly, server_for
+from flows.engine import collector_off, connected, import_quickly, server_for
 from flows.options import existing_paths
 from flows.outcome import RunFailed, print_summary
 from rulcore.errors import SettingError
@@ -28,8 +28,13 @@ def launch(name: str, workspace: Workspace, fleet: str | None = None, **paramete
         with server_for(workspace) as server:
             # The server starts in its own process meanwhile.
             flow = getattr(import_quickly(f"flows.{module or 'pipeline'}"), flow_name)
+            from expectations.judge import warm_up
             from flows.housekeeping import command_line_run, run_name
 
+            # A first run is sure to check its files, and its server, with a database to build, is slower to start.
+            if server.process and not workspace.store_file.exists():
+                with collector_off():
+                    warm_up()
             with connected(server), command_line_run(workspace, settings.retention):
                 named = flow.with_options(flow_run_name=run_name(flow.name, fleet, parameters.get("as_of")))
                 try:
@@ -48,9 +53,9 @@ def check_call(settings: Settings, fleet: str | None, model: str | None) -> None
     if model:
         check_options(model, {})
     for name, own in settings.fleets.items():
-        for model_name, options in ({own.model: {}} | own.models).items():
+        for model_name in dict.fromkeys([own.model, *own.models]):
             try:
-                check_options(model_name, options)
+                check_options(model_name, own.models.get(model_name, {}))
             except SettingError as error:
                 raise SettingError(f"rul.toml, fleets.{name}: {error}") from None
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from typing import cast
 
 from prefect import flow
-from prefect.context import get_run_context
+from prefect.context import FlowRunContext, get_run_context
 
 from flows.outcome import RunFailed
 from tasks.decide import decide
@@ -100,7 +101,8 @@ def prepare(run: Run, machine: str) -> list[tuple[str, Prepared]]:
 @contextmanager
 def published_run(workspace: str, name: str, fleet: str | None, as_of: datetime | None = None) -> Iterator[Run]:
     """A run that publishes when it ends, tells the webhook what is new, and then fails if any fleet did."""
-    place, prefect_run = Workspace.at(workspace), get_run_context().flow_run  # type: ignore[union-attr]
+    place, prefect_run = Workspace.at(workspace), cast(FlowRunContext, get_run_context()).flow_run
+    assert prefect_run, "a published run belongs to a flow"
     run_id = str(prefect_run.id)
     started_by = "schedule" if prefect_run.auto_scheduled else "ui" if prefect_run.deployment_id else "command"
     with logged_to_ui():

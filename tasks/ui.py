@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
-from uuid import UUID
 
 import httpx
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
@@ -41,7 +40,7 @@ class _ToPrefect(APILogHandler):
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
-        self._bars: dict[str, UUID] = {}
+        self._bars: dict[str, Any] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         super().emit(record)
