@@ -48,7 +48,7 @@ def check_silence(series: Series, signal: str, moments: Series) -> pd.DataFrame 
         return None
     # Steps count the unit's moments, so that a gap in all its readings is no part of them.
     steps = np.diff(
-        Series(rows, series.row, 1.0 * np.searchsorted(moments.row, series.row)).window(last, -LOOK_BACK, 1)
+        Series(rows, series.row, np.searchsorted(moments.row, series.row).astype(float)).window(last, -LOOK_BACK, 1)
     )
     longest, silence = np.nanmax(steps, axis=1), stop - after
     with np.errstate(divide="ignore", invalid="ignore"):
