@@ -21,7 +21,7 @@ _FRACTIONS = np.linspace(0, 1, 101)
 _LIVES_AT_ONCE = 512
 
 
-def smooth(values: Floats, window: int = SMOOTHING) -> Floats:
+def trailing_mean(values: Floats, window: int = SMOOTHING) -> Floats:
     """The mean of each value and up to `window` − 1 before it."""
     if not len(values):
         return values
@@ -93,7 +93,7 @@ def _measure(fleet: Fleet, signal: str, window: int) -> tuple[float, float, floa
     paths, whole_paths, whole_ages = [], [], []
     for start, stop, failed in zip(*fleet.spans(fleet.lives.index), fleet.failed, strict=True):
         present = start + np.flatnonzero(~np.isnan(values[start:stop]))
-        paths.append(smooth(values[present], window))
+        paths.append(trailing_mean(values[present], window))
         if failed:
             whole_paths.append(paths[-1])
             whole_ages.append(fleet.rows.age[present])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from flows import options
 from flows.display import print_table, readable
-from rulcore.words import count
+from rulcore.words import abridged, count
 
 if TYPE_CHECKING:
     from warehouse.survey.findings import Finding
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _ROLES = ("sources", "run_to_failure", "events", "assets")
 _MOST_FILES = 10
-_MOST_UNITS = 8
 _MOST_COLUMNS = 10
 
 
@@ -93,9 +92,8 @@ def _contents(inspection: "Inspection") -> Iterator[tuple[str, str]]:
         yield "rows", f"{inspection.rows:,} read" + (f"; quarantined: {faults}" if faults else "")
     if inspection.recordings:
         yield "recordings", f"{len(inspection.recordings):,}, the first with {inspection.recordings[0]}"
-    more = ", …" if len(units) > _MOST_UNITS else ""
     failed = "; each failed at its last reading" if inspection.ends_in_failure else ""
-    yield "units", f"{count(len(units), 'unit')}: {', '.join(units[:_MOST_UNITS])}{more}{failed}"
+    yield "units", f"{count(len(units), 'unit')}: {abridged(units)}{failed}"
     if times := inspection.spans.get("time"):
         yield (
             "time",

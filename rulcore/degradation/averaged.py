@@ -10,6 +10,7 @@ from rulcore.degradation.passage import FEWEST_READINGS, SURE_OF_TREND, Passage,
 from rulcore.degradation.posterior import Draws, Posterior
 from rulcore.degradation.spikes import middle
 from rulcore.fleet import Fleet, Threshold
+from rulcore.words import number
 
 # A handful of readings fits any law well, and cannot show that none of them is right.
 _DOUBT_OF_YOUNG = 0.08
@@ -59,5 +60,5 @@ def _borrowed(history: History, experience: Experience, signal: str) -> Passage:
 def _describe_shape(draws: Draws) -> str:
     shares = np.bincount(draws.shapes.law) / len(draws.shapes)
     onsets = draws.onset[~np.isnan(draws.onset)]
-    since = f", since an onset near age {middle(onsets):.5g}" if 2 * len(onsets) > len(draws.onset) else ""
+    since = f", since an onset near age {number(middle(onsets), 5)}" if 2 * len(onsets) > len(draws.onset) else ""
     return f"It is most likely moving {LAWS[shares.argmax()].words} ({min(shares.max(), 0.99):.0%} likely){since}."

@@ -9,6 +9,7 @@ from rulcore.arrays import Floats, Ints
 from rulcore.degradation.baseline import FEWEST_IN_BASELINE, watch_signal
 from rulcore.degradation.history import condition_values
 from rulcore.fleet import Fleet
+from rulcore.words import listing, number
 
 _MOST_LABELS = 12
 _MOST_NAMED = 3
@@ -88,5 +89,4 @@ def _describe(fleet: Fleet, signals: list[str], moved: Ints, shift: Floats, onse
         parts.append(f"{signals[column]} has {'risen' if shift[column] > 0 else 'fallen'} by {size}")
     if (others := len(moved) - _MOST_NAMED) > 0:
         parts.append(f"{others} more {'signal has' if others == 1 else 'signals have'} moved")
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    return f"Against this unit's own baseline, {listed}. The change began near age {onset_age:.6g}."
+    return f"Against this unit's own baseline, {listing(parts)}. The change began near age {number(onset_age, 6)}."

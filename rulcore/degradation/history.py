@@ -11,6 +11,7 @@ from rulcore.degradation.cycles import find_cycle
 from rulcore.degradation.limits import Series
 from rulcore.degradation.spikes import find_spikes, last_recovery
 from rulcore.fleet import Fleet, Points, Threshold
+from rulcore.words import number
 
 # Operating conditions are taken out of a signal once they explain this much of its changes from reading to reading.
 _EXPLAINED_BY_CONDITIONS = 0.3
@@ -54,7 +55,8 @@ class History:
             history = self.take(~spikes, *([caveat] if spikes[-1] else []))
         if repair := last_recovery(history.ages, history.values):
             caveat = (
-                f"The signal recovered at age {history.ages[repair]:.6g}, as if repaired: older readings are left out."
+                f"The signal recovered at age {number(history.ages[repair], 6)}, as if repaired: "
+                "older readings are left out."
             )
             history = history.take(slice(repair, None), caveat)
         return history

@@ -14,6 +14,7 @@ from scipy.special import log_ndtr, ndtri
 from rulcore.arrays import Array, Floats, Record
 from rulcore.degradation.history import History
 from rulcore.degradation.passage import FEWEST_READINGS, LEVELS, MEDIAN, Passage
+from rulcore.words import number
 
 PHI = -1.0
 
@@ -98,7 +99,11 @@ class LogLine(Record):
         variance = ((design @ line.covariance) * design).sum(axis=1) + self.noise**2 + self.limit_spread**2
         short = np.minimum.accumulate(log_ndtr((np.log(history.limit - self.phi) - design @ line.mean) / variance**0.5))
         times = np.interp(LEVELS, -np.expm1(short - short[0]), span * _AHEAD, right=np.inf)
-        began = "no onset has been detected" if line.onset is None else f"its rise was detected at age {line.onset:.5g}"
+        began = (
+            "no onset has been detected"
+            if line.onset is None
+            else f"its rise was detected at age {number(line.onset, 5)}"
+        )
         account = (
             f"{signal} has risen by {history.values[-1]:.3g} of the {history.limit:.3g} that means failure; {began}."
         )

@@ -12,6 +12,7 @@ from rulcore.lad import bits
 from rulcore.lad.binarize import MAX_CUTS, BinaryTable, binarize
 from rulcore.lad.generate import FastGenerator, Found, Generator, Limits, cover_class
 from rulcore.lad.patterns import NO_CLASS, Pattern, PatternSet
+from rulcore.words import abridged
 
 _NAMED_ROWS = 4
 
@@ -120,9 +121,7 @@ def _notes_on_rows(table: BinaryTable, clashing: pd.Index) -> list[str]:
     if table.left_out:
         notes.append(f"Left out, as constant or empty: {', '.join(sorted(table.left_out))}.")
     if len(clashing):
-        named = ", ".join(sorted(map(str, clashing))[:_NAMED_ROWS]) + (
-            " and more" if len(clashing) > _NAMED_ROWS else ""
-        )
+        named = abridged(sorted(map(str, clashing)), _NAMED_ROWS)
         notes.append(
             f"{len(clashing)} rows are identical, at the cut points used, to rows of another class, "
             f"so no pure pattern can cover them: {named}."

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Bools, Floats, Record
+from rulcore.words import listing
 
 
 class Literal(Record):
@@ -52,7 +53,7 @@ def describe(literals: tuple[Literal, ...], units: Mapping[str, str] | None = No
         elif literal.relation == ">":
             top = _quantity(upper[literal.signal].value, units.get(literal.signal))
             parts.append(f"{literal.describe()} but at most {top}")
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return listing(parts)
 
 
 def column_reader(frame: pd.DataFrame) -> Callable[[Literal], Floats | pd.Categorical]:

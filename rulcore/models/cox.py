@@ -9,7 +9,7 @@ from rulcore.arrays import Array, Bools, Floats, Ints
 from rulcore.curves import Curves
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points
-from rulcore.models.base import Forecast, Model, Needs, Reason
+from rulcore.models.base import Forecast, Model, Needs, Reason, left_out_notes
 from rulcore.models.baseline import NO_READINGS, Baseline, with_caveat
 from rulcore.survival.causes import Future, Intervals
 from rulcore.survival.covariates import Covariates
@@ -55,8 +55,7 @@ class CoxModel(Model):
         covariates = Covariates.fit(fleet, usual if options.half_life is None else options.half_life)
         values = np.nan_to_num(covariates.at(fleet, np.arange(len(fleet.readings))))
         coefficients, notes = _fit_causes(fleet, baseline.modes, intervals, values, covariates.names, options.penalty)
-        if left_out := sorted(set(fleet.readings) - set(covariates.signals)):
-            notes.append(f"Left out, as constant, empty or fixed by the conditions: {', '.join(left_out)}.")
+        notes += left_out_notes(set(fleet.readings) - set(covariates.signals))
 
         log_risk = _log_risk(values, coefficients)
         cohorts = [fleet.lives.index[members] for members in baseline.strata.members(fleet.lives)]

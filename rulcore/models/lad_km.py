@@ -17,7 +17,7 @@ from rulcore.models.baseline import Baseline
 from rulcore.models.pattern_model import MOST_STEPS, Past, PatternModel, PatternOptions, Rules
 from rulcore.survival.kaplan_meier import kaplan_meier
 from rulcore.survival.lifetime import Remaining
-from rulcore.words import count
+from rulcore.words import count, number
 
 CLASSES = ("short life", "long life")
 _SHORT, _LONG = range(2)
@@ -82,9 +82,9 @@ class LadKmModel(PatternModel):
         if options.observations == "failure":
             labels[np.diff(fleet.rows.life_id, append=-1) == 0] = NO_CLASS
         rules = Rules.learn(fleet, labels, CLASSES, options, seed)
-        split = f"A short life is one that fails by {limits[0]:.5g} {fleet.age_unit}"
+        split = f"A short life is one that fails by {number(limits[0], 5)} {fleet.age_unit}"
         if len(limits) > 1:
-            split += f" or, if its age is unknown, within {limits[1]:.5g} of being first seen"
+            split += f" or, if its age is unknown, within {number(limits[1], 5)} of being first seen"
         curves = PatternCurves.fit(fleet, rules.patterns, baseline)
         notes = (f"{split}.", *rules.patterns.notes)
         return cls(baseline=baseline, rules=rules, formula=options.formula, curves=curves, notes=notes)

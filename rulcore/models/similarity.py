@@ -10,7 +10,7 @@ from rulcore.arrays import Floats, Record
 from rulcore.degradation.limits import ends_of
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points
-from rulcore.models.base import Forecast, Model, Needs, Reason
+from rulcore.models.base import Forecast, Model, Needs, Reason, left_out_notes
 from rulcore.similarity.index import ReliabilityIndex
 from rulcore.similarity.library import Library, Matches, Track, tracks
 from rulcore.similarity.spread import Spread
@@ -76,14 +76,13 @@ class SimilarityModel(Model):
             for unit, life in failed.lives[["unit_id", "life"]].to_numpy()[usable]
         ]
         library = Library.of(names, lives, ends.age[usable], step, options.most_lag)
-        left_out = index.scaling.regimes.left_out
         model = cls(
             index=index,
             library=library,
             typical_life=typical_life,
             matches=min(options.matches, len(lives) - 1),
             width=options.width or _WIDTH_SHARE * float(np.nanvar(library.indices)) + 1e-12,
-            notes=(f"Left out as constant or empty: {', '.join(left_out)}.",) if left_out else (),
+            notes=left_out_notes(index.scaling.regimes.left_out),
         )._completed(lives, options)
         return model.model_copy(update={"spread": model._held_out_spread(lives)})
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rulcore.words import abridged
 from warehouse.readers.base import Note, Part, SourceFile, Unreadable
 from warehouse.readers.waveform.columns import TIME_NAME, rate_of_times
 from warehouse.readers.waveform.recording import (
@@ -51,7 +52,7 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
         started_at = _start(waveforms)
     if any(trace.sample_rate for trace in traces) and not source.vibration.sample_rate:
         if untimed := [str(trace.name) for trace in traces if not trace.sample_rate]:
-            yield Note(f"Left out, as they give no sample rate: {', '.join(untimed[:8])}.")
+            yield Note(f"Left out, as they give no sample rate: {abridged(untimed)}.")
         traces = [trace for trace in traces if trace.sample_rate]
     yield from snapshots(file, source, Recording(traces, started_at))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rulcore.words import abridged
 from warehouse.readers.base import Note, Unreadable
 from warehouse.readers.waveform.columns import TIME_NAME, rate_of_times
 from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace, is_tachometer, whole_rate
@@ -69,7 +70,7 @@ def find_recording(variables: Mapping[Place, Any], source: BoundSource) -> tuple
     for trace in traces:
         whole = len(trace.values) >= _LIKE_LENGTH * longest[trace.sample_rate]
         (kept if whole or is_tachometer(trace.name or "", source) else passed).append(trace)
-    notes = [Note(f"Too short to be channels: {', '.join(str(trace.name) for trace in passed[:8])}.")] if passed else []
+    notes = [Note(f"Too short to be channels: {abridged([str(trace.name) for trace in passed])}.")] if passed else []
     rpm = next(filter(None, (_number(_RPM, place, variables) for place in arrays)), None)
     return Recording(kept, shaft_rpm=rpm), notes
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rulcore.arrays import Bools, Ints
+from rulcore.words import abridged
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff\xad\ud800-\udfff]")
 _GAPS = re.compile(r"[\s\x00-\x1f\x7f]+")
@@ -72,8 +73,7 @@ def quoted(text: str) -> str:
 
 
 def quoted_list(texts: Iterable[str], most: int = 8) -> str:
-    every = list(texts)
-    return ", ".join(map(quoted, every[:most])) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+    return abridged([quoted(text) for text in texts], most)
 
 
 def as_text(cells: pa.Array) -> pa.Array:
