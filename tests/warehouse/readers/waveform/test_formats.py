@@ -199,8 +199,20 @@ def test_the_first_ims_test_has_two_channels_a_bearing(snapshots):
     assert found[2].samples.mean(axis=1) == pytest.approx([4, 5], abs=0.1)
 
 
-def test_pronostia_reads_alike_with_either_separator_and_any_clock(data, snapshots):
-    content = zipfile.ZipFile(data / "pronostia" / "Bearing2_7.zip").read("Bearing2_7/acc_00002.csv")
+@pytest.fixture(params=["simulated", "published"])
+def pronostia_file(request):
+    """A snapshot's 2,560 rows of hour, minute, second, microsecond and two accelerations."""
+    if request.param == "published":
+        with zipfile.ZipFile(request.getfixturevalue("data") / "pronostia" / "Bearing2_7.zip") as archive:
+            return archive.read("Bearing2_7/acc_00002.csv")
+    samples = np.random.default_rng(0).normal(0, 0.5, (2560, 2))
+    return "".join(
+        f"8,40,35,{150_040 + row * 1e6 / 25_600:.5g},{x:.3f},{y:.3f}\n" for row, (x, y) in enumerate(samples)
+    ).encode()
+
+
+def test_pronostia_reads_alike_with_either_separator_and_any_clock(pronostia_file, snapshots):
+    content = pronostia_file
     expected = np.loadtxt(io.BytesIO(content), delimiter=",")[:, 4:].T
     for variant in (content, content.replace(b",", b";"), content.replace(b"8,40,", b"2,40,")):
         (one,) = snapshots("Test_set/Bearing2_7/acc_00002.csv", variant)
