@@ -1,7 +1,9 @@
 """Small pieces of English for messages."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+_SHOWN_CHARACTERS = 60
 
 
 def count(number: int, singular: str, plural: str | None = None) -> str:
@@ -17,6 +19,15 @@ def listing(items: Sequence[str]) -> str:
 def abridged(names: Sequence[str], most: int = 8) -> str:
     """The first names of a list that may be long: "a, b, c", "a, b and 1,200 more"."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def quoted(text: str) -> str:
+    """A user's text in a message, cut short if it is long."""
+    return f'"{text}"' if len(text) <= _SHOWN_CHARACTERS else f'"{text[:_SHOWN_CHARACTERS]}…"'
+
+
+def quoted_list(texts: Iterable[str], most: int = 8) -> str:
+    return abridged([quoted(text) for text in texts], most)
 
 
 def number(value: float, figures: int = 3) -> str:

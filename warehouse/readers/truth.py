@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from rulcore.errors import DataError
+from rulcore.words import quoted, quoted_list
 from warehouse.archives import unpack
 from warehouse.readers import cmapss
 from warehouse.readers.base import SourceFile, Unreadable
 from warehouse.readers.names import stem
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
-from warehouse.readers.table.cells.labels import Labels, key, quoted, quoted_list
+from warehouse.readers.table.cells.labels import Labels, key
 from warehouse.readers.table.cells.numbers import NumberColumn, is_number
 from warehouse.readers.table.formats import open_sheets
 from warehouse.readers.table.layout.columns import Columns

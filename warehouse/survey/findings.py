@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from rulcore.words import quoted, quoted_list
 from warehouse.readers import choose_reader, cmapss
 from warehouse.readers.base import Ignored, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.table import TABLES
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import quoted, quoted_list, words, yes_or_no
+from warehouse.readers.table.cells.labels import words, yes_or_no
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.cells.numbers import plain_numbers
 from warehouse.readers.table.event_words import usual_event

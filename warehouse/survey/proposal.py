@@ -7,9 +7,10 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from rulcore.words import quoted
 from warehouse.archives import is_archive
 from warehouse.readers.base import Unreadable
-from warehouse.readers.table.cells.labels import quoted, words
+from warehouse.readers.table.cells.labels import words
 from warehouse.settings.reading import BoundSource
 from warehouse.sources import ledger_path
 from warehouse.survey.files import plain_files, series_in, shape_of

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from rulcore.words import quoted
 from warehouse.readers.base import Assets, Part
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
-from warehouse.readers.table.cells.labels import Labels, Spellings, quoted
+from warehouse.readers.table.cells.labels import Labels, Spellings
 from warehouse.readers.table.cells.numbers import NumberColumn, is_number, nullable
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
 from warehouse.readers.table.layout.units import find_unit

@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from rulcore.arrays import Bools
+from rulcore.words import quoted, quoted_list
 from warehouse.readers.base import Events, Note, Part, SourceFile
 from warehouse.readers.names import read_name, stem
 from warehouse.readers.table.cells.dates import DAY
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
-from warehouse.readers.table.cells.labels import Labels, Spellings, fold, key, quoted, quoted_list, yes_or_no
+from warehouse.readers.table.cells.labels import Labels, Spellings, fold, key, yes_or_no
 from warehouse.readers.table.cells.numbers import nullable
 from warehouse.readers.table.cells.zones import NO_TIME
 from warehouse.readers.table.event_words import is_cancelled, look_up, own_code, usual_event

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from rulcore.arrays import Bools
+from rulcore.words import quoted, quoted_list
 from warehouse.readers.base import Note, Part, Readings, SourceFile
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
-from warehouse.readers.table.cells.labels import Labels, Spellings, fold, matches, quoted, quoted_list
+from warehouse.readers.table.cells.labels import Labels, Spellings, fold, matches
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.cells.numbers import plain_numbers
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from rulcore.arrays import Bools, Floats
+from rulcore.words import quoted
 from warehouse.readers.base import Note
-from warehouse.readers.table.cells.labels import Labels, fold, is_blank, quoted
+from warehouse.readers.table.cells.labels import Labels, fold, is_blank
 from warehouse.readers.table.cells.numbers import NumberColumn, is_hours, nullable
 from warehouse.readers.table.cells.times import TimeColumn, Times, table_date_order
 from warehouse.readers.table.layout.columns import Columns

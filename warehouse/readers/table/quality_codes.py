@@ -1,7 +1,8 @@
 """A historian's verdict on each value."""
 
 from rulcore.arrays import Bools
-from warehouse.readers.table.cells.labels import Labels, fold, key, matches, quoted, quoted_list
+from rulcore.words import quoted, quoted_list
+from warehouse.readers.table.cells.labels import Labels, fold, key, matches
 from warehouse.readers.table.layout.columns import NeedsSetting
 
 _GOOD = ("good", "ok", "valid", "gut")

@@ -7,10 +7,10 @@ from typing import Protocol
 
 import pyarrow.compute as pc
 
+from rulcore.words import quoted, quoted_list
 from warehouse.archives import is_archive
 from warehouse.readers.base import Ignored, Note, Part, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.table.assets import AssetsTable, assets_layout
-from warehouse.readers.table.cells.labels import quoted, quoted_list
 from warehouse.readers.table.events import EventsTable
 from warehouse.readers.table.formats import open_sheets
 from warehouse.readers.table.layout.columns import IGNORED, Columns, NeedsSetting

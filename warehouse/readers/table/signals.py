@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from rulcore.arrays import Bools, Ints
-from rulcore.words import count
+from rulcore.words import count, quoted
 from warehouse.readers.base import Note
 from warehouse.readers.table.cells.dates import is_clock, is_date
-from warehouse.readers.table.cells.labels import Labels, Spellings, as_text, fold, key, matches, quoted, tidy
+from warehouse.readers.table.cells.labels import Labels, Spellings, as_text, fold, key, matches, tidy
 from warehouse.readers.table.cells.numbers import NumberColumn, is_number, nullable, plain_numbers
 
 Kind = Literal["numbers", "switch", "category", "free text", "dates or times"]

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from rulcore.words import quoted
 from warehouse.readers.base import Part, Readings, SourceFile, Unreadable
 from warehouse.readers.names import read_name
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
-from warehouse.readers.table.cells.labels import Labels, fold, key, matches, quoted, words
+from warehouse.readers.table.cells.labels import Labels, fold, key, matches, words
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.cells.numbers import plain_numbers
 from warehouse.readers.table.layout.columns import IGNORED, Columns

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
+from rulcore.words import quoted
 from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.dates import ANY_ORDER, read_date
-from warehouse.readers.table.cells.labels import quoted
 
 Dated = tuple[str, int]
 """The text of a date, and the first line that has it."""

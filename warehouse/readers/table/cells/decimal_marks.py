@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rulcore.arrays import Ints
-from warehouse.readers.table.cells.labels import quoted_list
+from rulcore.words import quoted_list
 from warehouse.readers.table.sheet import Sheet
 
 _BEFORE, _AFTER = r"^[^\pL\d.,]*", r"(?:[^\d.,eE][^.,]{0,8})?$"

@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rulcore.arrays import Bools, Ints
-from rulcore.words import abridged
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff\xad\ud800-\udfff]")
 _GAPS = re.compile(r"[\s\x00-\x1f\x7f]+")
@@ -23,7 +22,6 @@ _BLANKS = {"", "-", "--", "---", "–", "—", "?", "n/a", "n.a.", "null", "(nul
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|name\?|[a-z/0]+!|#+)", re.IGNORECASE)
 _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "si", "wahr", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "falsch", "faux"}
-_SHOWN_CHARACTERS = 60
 
 
 def tidy(text: str) -> str:
@@ -65,15 +63,6 @@ def is_blank(text: str) -> bool:
 
 def yes_or_no(text: str) -> bool | None:
     return True if fold(text) in _YES else False if fold(text) in _NO else None
-
-
-def quoted(text: str) -> str:
-    """Text for a message."""
-    return f'"{text}"' if len(text) <= _SHOWN_CHARACTERS else f'"{text[:_SHOWN_CHARACTERS]}…"'
-
-
-def quoted_list(texts: Iterable[str], most: int = 8) -> str:
-    return abridged([quoted(text) for text in texts], most)
 
 
 def as_text(cells: pa.Array) -> pa.Array:

@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rulcore.arrays import Floats, Ints
+from rulcore.words import quoted
 from warehouse.readers.base import Unreadable
-from warehouse.readers.table.cells.labels import Labels, as_text, fold, quoted
+from warehouse.readers.table.cells.labels import Labels, as_text, fold
 from warehouse.readers.table.cells.measures import is_measure
 
 _OVERFLOW = 1e30  # Instruments write 9.9e37 or 3.4e38 for a value that is off the scale.

@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rulcore.arrays import Bools, Floats, Ints
+from rulcore.words import quoted
 from warehouse.readers.base import TIME
 from warehouse.readers.table.cells.date_order import Dated, DateOrder
 from warehouse.readers.table.cells.dates import DATE_AND_CLOCK, DAY, SECOND, read_clock
-from warehouse.readers.table.cells.labels import Labels, as_text, is_blank, quoted, words
+from warehouse.readers.table.cells.labels import Labels, as_text, is_blank, words
 from warehouse.readers.table.cells.numbers import NumberColumn
 from warehouse.readers.table.cells.zones import NO_TIME, LocalClock
 from warehouse.readers.table.sheet import Batch, Sheet

@@ -10,8 +10,9 @@ import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rulcore.errors import suggest
+from rulcore.words import quoted
 from warehouse.readers.base import SourceFile, Unreadable
-from warehouse.readers.table.cells.labels import fold, quoted
+from warehouse.readers.table.cells.labels import fold
 from warehouse.readers.table.formats.header import find_header, rows_to_search
 from warehouse.readers.table.formats.typed_cells import cell_text, to_column
 from warehouse.readers.table.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES

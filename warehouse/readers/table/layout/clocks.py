@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rulcore.words import quoted
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.dates import is_clock, is_date
-from warehouse.readers.table.cells.labels import quoted
 from warehouse.readers.table.cells.numbers import is_hours, is_number, rough_number
 from warehouse.readers.table.cells.times import from_numbers
 from warehouse.readers.table.cells.zones import NO_TIME

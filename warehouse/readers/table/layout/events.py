@@ -1,7 +1,7 @@
 """The layout of a table of events: a log of work orders, or a table with one row a life."""
 
+from rulcore.words import quoted
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import quoted
 from warehouse.readers.table.event_words import is_cancelled, is_progress, own_code, usual_event
 from warehouse.readers.table.layout import clocks
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from rulcore.words import quoted
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import key, quoted, words
+from warehouse.readers.table.cells.labels import key, words
 from warehouse.readers.table.cells.numbers import is_number, plain_numbers, rough_number
 from warehouse.readers.table.layout import clocks
 from warehouse.readers.table.layout.columns import OTHER_ID, Columns, NeedsSetting

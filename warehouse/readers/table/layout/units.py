@@ -3,10 +3,11 @@
 import re
 from functools import reduce
 
+from rulcore.words import quoted
 from warehouse.readers.base import SourceFile
 from warehouse.readers.names import read_name, stem, without_time
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import Labels, fold, key, quoted, words
+from warehouse.readers.table.cells.labels import Labels, fold, key, words
 from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.cells.numbers import is_number
 from warehouse.readers.table.layout.columns import IGNORED, OTHER_ID, Columns, NeedsSetting
