@@ -72,7 +72,8 @@ class Baseline(Record):
                 order.append(chosen)
         curves = Curves.concat(parts).take(np.argsort(np.concatenate(order)))
         forecast = Forecast.of(curves, pd.DataFrame(chances, columns=list(self.modes)) if self.modes else None)
-        return self._flag_tails(self._flag_strata(forecast, known), fleet, points, assumed)
+        forecast = self._flag_tails(self._flag_strata(forecast, known), fleet, points, assumed)
+        return _doubt_the_last(forecast, self._failures_beyond(fleet, points))
 
     def cohort(self, fleet: Fleet, points: Points) -> Ints:
         """Which of `lifetimes` answers for each point."""
@@ -81,13 +82,21 @@ class Baseline(Record):
     def explain(self, fleet: Fleet, points: Points) -> list[Reason]:
         """For each point, how many failures on record came at a greater age."""
         reasons = []
-        later = [np.append(each.failures.sum(axis=1)[::-1].cumsum()[::-1], 0) for each in self.lifetimes]
-        for age, known, cohort in zip(points.age, _age_known(fleet, points), self.cohort(fleet, points), strict=True):
-            beyond = later[cohort][np.searchsorted(self.lifetimes[cohort].age, age, "right")]
+        totals = np.array([each.failures.sum() for each in self.lifetimes])[self.cohort(fleet, points)]
+        facts = points.age, _age_known(fleet, points), self._failures_beyond(fleet, points), totals
+        for age, known, beyond, total in zip(*facts, strict=True):
             since = "" if known else " since it was first seen"
-            record = f"{beyond:.0f} of the {later[cohort][0]:.0f} failures on record came later than that"
+            record = f"{beyond:.0f} of the {total:.0f} failures on record came later than that"
             reasons.append(Reason(f"It has run {_length(age, fleet)}{since}, and {record}"))
         return reasons
+
+    def _failures_beyond(self, fleet: Fleet, points: Points) -> Floats:
+        """How many failures of each point's cohort came at a greater age."""
+        beyond, cohort = np.zeros(len(points)), self.cohort(fleet, points)
+        for place, each in enumerate(self.lifetimes):
+            later = np.append(each.failures.sum(axis=1)[::-1].cumsum()[::-1], 0)
+            beyond[cohort == place] = later[np.searchsorted(each.age, points.age[cohort == place], "right")]
+        return beyond
 
     def _for_unknown_age(self, curves: Curves) -> Curves:
         if not self.strata.unknown_borrows:
@@ -139,6 +148,22 @@ def with_caveat(forecast: Forecast, rows: Bools, text: str) -> Forecast:
     reasons = forecast.reason.copy()
     reasons[rows] = [f"{reason} {text}" if reason else text for reason in reasons[rows]]
     return replace(forecast, reason=reasons)
+
+
+def _doubt_the_last(forecast: Forecast, beyond: Floats) -> Forecast:
+    """With one failure left ahead, a curve is one step, and would name the very age. That life gives only a mean."""
+    lone = np.flatnonzero(beyond == 1)
+    if not len(lone):
+        return forecast
+    low, high = forecast.curves.take(lone).quantile([0.05, 0.95]).T
+    certain = np.isin(np.arange(len(beyond)), lone[np.isclose(low, high)])
+    steps = np.linspace(0, 8, 65)
+    shape = Curves.from_grid(steps, np.append(np.exp(-steps[:-1]), 0))
+    exponential = Curves.from_grid(
+        np.outer(forecast.curves.mean() / shape.mean(), shape.ahead), shape.survival.repeat(len(beyond), 0)
+    )
+    reason = "Only one failure on record came at a greater age, so the estimate rests on that one life."
+    return replace(forecast, curves=exponential.where(certain, forecast.curves)).flag(certain, "extrapolated", reason)
 
 
 def _age_known(fleet: Fleet, points: Points) -> Bools:

@@ -162,3 +162,10 @@ def test_a_life_with_no_readings_gets_the_fleets_curve_and_a_reason(model):
     forecast = ask(model, fleet, [3], life=13)
     assert forecast.curves.mean() == pytest.approx(ask("km", fleet, [3], life=13).curves.mean())
     assert "no readings" in forecast.reason[0]
+
+
+def test_one_failure_ahead_gives_a_mean_but_never_a_sure_age():
+    forecast = ask("km", fleet_of([10, 20, 30, 40]), [25, 35])
+    assert forecast.status.tolist() == ["ok", "extrapolated"]
+    assert forecast.curves.mean() == pytest.approx([10, 5])
+    assert forecast.curves.quantile([0.05, 0.95])[1] == pytest.approx(stats.expon(scale=5).ppf([0.05, 0.95]), rel=0.05)
