@@ -23,6 +23,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import markdown
 from flows.cli import main as rul
 from flows.engine import server_for
 from rulcore.simulate.sensors import simulate_sensors
@@ -197,10 +198,10 @@ def main() -> None:
         size = (trial.start / "rul.duckdb").stat().st_size
         for room in np.linspace(0, 2.2 * size, 12 if arguments.disk else 0):
             outcomes[_fill_disk(trial, arguments.disk, int(room))] += 1
-    print("| disturbance | the earlier run stood | the new run stood whole |\n|---|---|---|")
-    for kind in dict.fromkeys(kind for kind, _ in outcomes):
-        print(f"| {kind} | {outcomes[kind, 'before']} | {outcomes[kind, 'after']} |")
-    print("\nEvery next run ended with the tables of an undisturbed one.")
+    kinds = dict.fromkeys(kind for kind, _ in outcomes)
+    rows = [[kind, outcomes[kind, "before"], outcomes[kind, "after"]] for kind in kinds]
+    markdown(rows, ["disturbance", "the earlier run stood", "the new run stood whole"])
+    print("Every next run ended with the tables of an undisturbed one.")
 
 
 if __name__ == "__main__":

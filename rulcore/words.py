@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 _SHOWN_CHARACTERS = 60
 
@@ -46,3 +47,11 @@ def span(age: float, age_unit: str) -> str:
     """A stretch of age that is an estimate, and so is worth two figures: "3.9 days", "1 day", "177 cycles"."""
     text = number(age, 2)
     return f"{text} {age_unit.removesuffix('s') if text == '1' else age_unit}"
+
+
+def day(moment: datetime) -> str:
+    return f"{moment.day} {moment:%b %Y}"
+
+
+def clock(moment: datetime) -> str:
+    return f"{moment.day} {moment:%b %Y, %H:%M} UTC"

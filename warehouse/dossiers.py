@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from rulcore.words import chance, count, number, span
+from rulcore.words import chance, clock, count, day, number, span
 from warehouse.store import Store
 
 # Where the horizon is longer than this, the hour of a due date would claim more than is known.
@@ -122,14 +122,6 @@ class Dossier:
 def load_dossiers(store: Store, fleet: str, unit_ids: Sequence[str], reasons_of_others: int = 0) -> list[Dossier]:
     """The given units in the worklist's order. With `reasons_of_others`, all others too, cut to that many reasons."""
     return [Dossier(row) for row in store.arrow(_QUERY, fleet, list(unit_ids), reasons_of_others).to_pylist()]
-
-
-def day(moment: datetime) -> str:
-    return f"{moment.day} {moment:%b %Y}"
-
-
-def clock(moment: datetime) -> str:
-    return f"{moment.day} {moment:%b %Y, %H:%M} UTC"
 
 
 def _signed(effect: float | None) -> str:

@@ -17,8 +17,9 @@ from rulcore.learning.course import LEAST_FAILURES, Course
 from rulcore.learning.lessons import Lesson
 from rulcore.learning.modes import ModeGuide
 from rulcore.learning.outlook import Outlook
-from rulcore.models.base import Forecast, Model, Needs, Reason
+from rulcore.models.base import Forecast, Model, Needs, Reason, left_out_notes
 from rulcore.models.baseline import Baseline, with_caveat
+from rulcore.words import abridged, number
 
 _BASELINE_STEPS = 200
 _OUTLASTED = 0.001  # With less chance than this of having lasted since its last reading, that reading is out of date.
@@ -84,14 +85,13 @@ class LearnedModel(Model):
         score = np.empty(len(course.fold))
         for rows, scorer in zip(held.values(), scorers, strict=True):
             score[rows] = scorer.score(course.trends.take(rows))
-        left_out = ", ".join(sorted(course.history.regimes.left_out))
         return cls(
             baseline=baseline,
             history=course.history,
             outlooks=course.outlooks(score),
             guide=course.guide(baseline.modes),
             scorers=(cls._learn(course.lesson(), options, course),) if cls.refits else tuple(scorers),
-            notes=(f"Left out as constant, empty or fixed by the operating conditions: {left_out}.",) * bool(left_out),
+            notes=left_out_notes(course.history.regimes.left_out),
         )
 
     @property
@@ -125,7 +125,7 @@ class LearnedModel(Model):
         by_age = iter(self.baseline.explain(fleet, points.take(~read)))
         cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
         within, estimates = curves.mean(min(cap, self.horizon)), curves.mean(cap)
-        further = f"Life expected beyond the {self.horizon:.4g} {fleet.age_unit} that the signals look ahead"
+        further = f"Life expected beyond the {number(self.horizon, 4)} {fleet.age_unit} that the signals look ahead"
         told = []
         for reasons, near, estimate in zip(self._causes(fleet, trends), within, estimates, strict=True):
             rest = near - sum(reason.effect or 0.0 for reason in reasons)
@@ -191,5 +191,5 @@ class LearnedModel(Model):
         texts = np.full(len(marked), None, object)
         for row in np.flatnonzero(marked.any(axis=1)):
             names = sorted({self.history.signals[k].column for k in np.flatnonzero(marked[row])})
-            texts[row] = sentence.format(", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5))
+            texts[row] = sentence.format(abridged(names, 5))
         return texts

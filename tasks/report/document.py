@@ -20,11 +20,12 @@ from markupsafe import Markup, escape
 
 from rulcore.decisions.worklist import ACTIONS
 from rulcore.plots.plot import THEME
+from rulcore.words import clock
 from tasks.report.cards import Subject
 from tasks.report.fleets import fleet_page
 from tasks.report.overview import summarise_fleet, worklist_row
 from tasks.report.units import unit_pages
-from warehouse.dossiers import clock, load_dossiers
+from warehouse.dossiers import load_dossiers
 from warehouse.settings.loading import Settings, machine_of
 from warehouse.store import Store, now
 

@@ -6,9 +6,8 @@ from functools import partial
 import pandas as pd
 
 from rulcore import plots
-from rulcore.words import chance, count, number
+from rulcore.words import chance, clock, count, day, number
 from tasks.report.cards import Card, Columns, Subject, grid, whole
-from warehouse.dossiers import clock, day
 
 _PLOTTED_JOBS = 30
 _rough = partial(number, figures=2)

@@ -10,7 +10,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.browser import CHROMIUM, open_chromium
+from benchmarks.browser import CHROMIUM, open_chromium
 from tests.plant import Plant
 from tests.processes import PATIENCE_SECONDS, alive, started, until
 

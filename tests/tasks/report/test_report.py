@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.browser import CHROMIUM, open_chromium
+from benchmarks.browser import CHROMIUM, open_chromium
 from tests.works import AWKWARD
 
 pytestmark = pytest.mark.skipif(not CHROMIUM or not find_spec("playwright"), reason="it needs Chromium and Playwright")
