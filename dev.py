@@ -46,7 +46,7 @@ def demo(*options: str) -> None:
 
 
 def test(*options: str) -> None:
-    python("-m", "pytest", *(options or ("--numprocesses", "2", "--dist", "worksteal")))
+    python("-m", "pytest", *(options or ("--numprocesses", "2", "--dist", "loadfile")))
 
 
 def lint() -> None:

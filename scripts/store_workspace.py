@@ -82,7 +82,9 @@ def main() -> None:
         target.parent.mkdir(exist_ok=True)
         with tarfile.open(target, "w:xz") as archive:
             for name in ("rul.toml", "expected.json", "events.csv", "inbox", ".rul/store.duckdb"):
-                archive.add(workspace.root / name, name, filter=lambda member: member.replace(uname="", gname=""))
+                archive.add(
+                    workspace.root / name, name, filter=lambda member: member.replace(uname="", gname="", deep=False)
+                )
 
 
 if __name__ == "__main__":

@@ -60,11 +60,19 @@ def test_the_python_shown_runs(blocks):
 
 def test_the_commands_shown_are_accepted():
     commands = [words for blocks in examples("sh", "console") for words in rul_commands(blocks.values[0])]
+    assert len(commands) > 5
     assert [build_parser().parse_args(words).command for words in commands] == [words[0] for words in commands]
 
 
-def test_the_demo_is_labelled_documented_and_answers_the_manuals_queries(plant):
-    out = plant.rul("demo", "--model", "lad-km").out
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, prefect_server):
+    """The demo's workspace, and what it printed."""
+    plant = Plant(tmp_path_factory.mktemp("demo"))
+    return plant, plant.rul("demo", "--model", "lad-km").out
+
+
+def test_the_demo_is_labelled_documented_and_answers_the_manuals_queries(demo):
+    plant, out = demo
     assert "SIMULATED" in out and "Worklist of bearings" in out and "Worklist of pumps" in out
     assert plant.rows("select fleet, count(rul) from fleet_rul group by 1 order by 1") == [
         ("bearings", 6),
@@ -79,15 +87,15 @@ def test_the_demo_is_labelled_documented_and_answers_the_manuals_queries(plant):
             assert plant.rul("sql", query).out
     for blocks in examples("sh", "console"):
         for words in rul_commands(blocks.values[0]):
-            if words[0] in ("sql", "explain", "plan", "report") and "../shared" not in str(words):
+            if words[0] in ("sql", "explain", "plan", "report"):
                 assert plant.rul(*words).out
-    assert_an_older_client_reads_every_table(plant)
 
 
-def assert_an_older_client_reads_every_table(plant: Plant):
+def test_a_duckdb_1_client_reads_every_table(demo):
+    plant, _ = demo
     older = Path(sys.prefix) / "duckdb1"
     if not older.is_dir():
-        pytest.skip("all but the DuckDB 1.x client passed: `python3 dev.py test` installs that")
+        pytest.skip("there is no DuckDB 1.x client: `python3 dev.py test` installs one")
     tables = [table.name for table in all_tables() if table.public]
     script = (
         "import duckdb, json, sys; c = duckdb.connect(sys.argv[1], read_only=True); "
