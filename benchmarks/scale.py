@@ -17,12 +17,14 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.measuring import markdown, measure
-from flows.engine import configure
+from flows.engine import configure, connected
+from flows.server import start_server
 from warehouse.publish import open_published, publish
 from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
 READINGS, SIGNALS, TODAY = 200, 20, np.datetime64("2024-12-31")
+MORE_DAYS = 3  # For every running unit, which is 1.2% more rows.
 SETTINGS = '[fleets.plant]\nsources = "inbox"\nevents = "events.csv"\nage_unit = "days"\nrul_cap = 125\n'
 
 
@@ -58,18 +60,13 @@ def run_size(root, size):
     failure_age = write_fleet(root, size)
     ingest, train, score = (rul(root, command) for command in ("ingest", "train", "score"))
     running = np.flatnonzero(np.arange(size) % 5)
-    increments = {
-        "1% more rows, on 5% of the units": (running[: size // 20], 40),
-        "1% more rows, on every unit": (running, 3),
-    }
     row = {"units": f"{size:,}", "ingest": ingest.seconds, "train": train.seconds, "score": score.seconds}
     row["in all"] = ingest.seconds + train.seconds + score.seconds
     peak = max(run.megabytes for run in (ingest, train, score))
-    for name, (units, days) in increments.items():
-        copy = shutil.copytree(root, root.with_name("copy"), symlinks=True)
-        write_export(copy / "inbox" / "next.csv", units, READINGS + 1 + np.arange(days), failure_age + days)
-        row[name] = rul(copy, "ingest").seconds + rul(copy, "score").seconds
-        shutil.rmtree(copy)
+    copy = shutil.copytree(root, root.with_name("copy"), symlinks=True)
+    write_export(copy / "inbox" / "next.csv", running, READINGS + 1 + np.arange(MORE_DAYS), failure_age + MORE_DAYS)
+    row["1% more rows"] = rul(copy, "ingest").seconds + rul(copy, "score").seconds
+    shutil.rmtree(copy)
     row["nothing new"] = rul(root, "ingest").seconds + rul(root, "score").seconds
     return {k: f"{v:.1f} s" if isinstance(v, float) else v for k, v in row.items()} | {"peak": f"{peak:,.0f} MB"}
 
@@ -93,16 +90,10 @@ def query_after_a_year(root):
 def main():
     sizes = [int(word) for word in sys.argv[1:]] or [1000, 10_000]
     with tempfile.TemporaryDirectory() as folder:
-        configure(Workspace.at(folder))
-        from prefect.server.api.server import SubprocessASGIServer
-
-        server = SubprocessASGIServer()
-        server.start()
-        os.environ["PREFECT_API_URL"] = server.api_url
-        try:
+        configure(Path(folder))
+        with start_server(Path(folder), None, with_ui=True) as server, connected(server):
+            os.environ["PREFECT_API_URL"] = server.api_url
             markdown([run_size(Path(folder) / str(size), size) for size in sizes])
-        finally:
-            server.stop()
         history, seconds = query_after_a_year(Path(folder) / str(sizes[0]))
         print(f"With {history:,} rows in rul_scores, opening the file and reading fleet_rul takes {seconds:.2f} s.")
 

@@ -142,7 +142,7 @@ def ingest(folder, vibration=""):
 
 
 def scan(path):
-    return read_known_grid(SourceFile(path.name, PurePosixPath(path.name), path.read_bytes()), (6,), 2560)
+    return read_known_grid(SourceFile(path.name, PurePosixPath(path.name), path.read_bytes()), (6,), 2560, skipped=4)
 
 
 def compare(root, count):

@@ -31,6 +31,9 @@ events = "events.csv"
 conditions = "load"
 threshold = { signal = "vibration", above = 9 }
 model = "lad-km"
+
+[retention]
+models = 100
 """
 
 

@@ -54,7 +54,11 @@ def _worklist(
         failure_cost=situation.costs.failure,
         default_costs=settings.cost is None,
     )
-    return with_changes(table, earlier, situation.notice, situation.age_unit).sort_values("rank")
+    scored_in_another_life = """SELECT DISTINCT unit_id FROM fleet_rul now JOIN rul_scores past USING (fleet, unit_id)
+        WHERE fleet = ? AND past.life < now.life"""
+    arrivals = not table["unit_id"].isin(earlier["unit_id"]).all()
+    replaced = [unit for (unit,) in store.rows(scored_in_another_life, name)] if arrivals else []
+    return with_changes(table, earlier, situation.notice, situation.age_unit, replaced).sort_values("rank")
 
 
 def _alarms(store: Store, name: str, units: pd.DataFrame, until: datetime | None) -> list[str | None]:

@@ -22,21 +22,14 @@ from tasks.machinery import Machinery, Register, machinery, measured_shaft
 from warehouse.readers.base import TIME, Readings, Rows
 from warehouse.readers.snapshot import Snapshot
 from warehouse.readers.table.cells.labels import matches
+from warehouse.recordings import Recordings
 from warehouse.settings.reading import BoundSource
 from warehouse.settings.vibration import Vibration
-from warehouse.tables.vibration import RECORDINGS, STEPS_A_DECADE
+from warehouse.tables.vibration import STEPS_A_DECADE
 
 _SPECTRUM_POINTS = 400
 _STOPPED_RPM = 1.0
 _IN_CHANNEL_UNIT = ("mean", "std", "peak_to_peak", "rms", "band")
-
-
-@dataclass(frozen=True)
-class Recordings(Rows):
-    """A row for each channel of each snapshot: its flag, its diagnosis and its envelope spectrum."""
-
-    TABLE = RECORDINGS.name
-    age_unit: str | None = None
 
 
 @dataclass(frozen=True)

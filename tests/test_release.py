@@ -8,6 +8,7 @@ import tarfile
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from scripts.interface import promises
@@ -44,7 +45,8 @@ def test_a_workspace_of_any_release_opens_whole_scores_alike_and_takes_new_rows(
 
     plant.rul("score")
     assert {table: plant.value(f"select count(*) from {table}") for table in expected["rows"]} == expected["rows"]
-    assert plant.rows(ESTIMATES) == [pytest.approx(tuple(row), rel=1e-5) for row in expected["estimates"]]
+    estimates = plant.frame(ESTIMATES)
+    pd.testing.assert_frame_equal(estimates, pd.DataFrame(expected["estimates"], columns=estimates.columns), rtol=1e-5)
     with open_store(plant.workspace) as old, open_store(type(plant.workspace).at(tmp_path / "new")) as new:
         assert shape(old.connection) == shape(new.connection)
         for model_id, means in expected["models"].items():

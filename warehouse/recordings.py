@@ -8,10 +8,11 @@ import pandas as pd
 
 from rulcore.vibration import lapses
 from rulcore.vibration.bearing import PARTS
+from warehouse.readers.base import Rows
 from warehouse.settings.loading import machine_of
 from warehouse.settings.vibration import Vibration
 from warehouse.store import Store
-from warehouse.tables.vibration import latest_diagnoses
+from warehouse.tables.vibration import RECORDINGS, latest_diagnoses
 
 _REASONS = {
     "idle": "The level is far below that of the earlier recordings: the machine was off, or the sensor had come loose.",
@@ -20,6 +21,14 @@ _REASONS = {
 _MARKED_RISE = 2.5
 """A bearing that has grown this many times as loud is not called healthy, fault lines or none."""
 _ZONES = {"C": "not fit for long running", "D": "severe enough to do damage"}
+
+
+@dataclass(frozen=True)
+class Recordings(Rows):
+    """A row for each channel of each snapshot: its flag, its diagnosis and its envelope spectrum."""
+
+    TABLE = RECORDINGS.name
+    age_unit: str | None = None
 
 
 def flag_lapses(store: Store, machine: str, settings: Vibration) -> dict[str, int]:

@@ -1,5 +1,7 @@
 """What has changed on a worklist since the last run."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -15,11 +17,14 @@ def same_lives(units: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
     return units[keys].merge(earlier.astype(units[keys].dtypes), how="left", on=keys).set_axis(units.index)
 
 
-def with_changes(table: pd.DataFrame, earlier: pd.DataFrame, notice: float, age_unit: str) -> pd.DataFrame:
+def with_changes(
+    table: pd.DataFrame, earlier: pd.DataFrame, notice: float, age_unit: str, replaced: Collection[str] = ()
+) -> pd.DataFrame:
     """A worklist with `previous_action`, `change` and `action_since`. Both lists also have `life`, `age` and `as_of`.
 
     A unit whose data is what it was keeps its row's account of the last change, so a rerun alters nothing. A due
-    time counts as moved when it has moved by `notice`, and by a quarter of the time that was left.
+    time counts as moved when it has moved by `notice`, and by a quarter of the time that was left. `replaced`
+    names the units whose earlier life has already left the earlier list.
     """
     before = same_lives(table, earlier)
     new = before["action"].isna()
@@ -31,7 +36,8 @@ def with_changes(table: pd.DataFrame, earlier: pd.DataFrame, notice: float, age_
     switched = ~new & (table["action"] != before["action"])
     change[switched] = [f"Was {action}." for action in before.loc[switched, "action"]]
     if len(earlier):
-        change[new] = np.where(table.loc[new, "unit_id"].isin(earlier["unit_id"]), "Replaced.", "New to the list.")
+        listed_before = table.loc[new, "unit_id"].isin([*earlier["unit_id"], *replaced])
+        change[new] = np.where(listed_before, "Replaced.", "New to the list.")
     return table.assign(
         previous_action=np.where(rerun, before["previous_action"], before["action"]),
         change=np.where(rerun, before["change"], change),

@@ -30,7 +30,9 @@ _ESTIMATE = (
 )
 
 FLEET_RUL = Table("fleet_rul", "The latest estimate for each running unit.", _ESTIMATE, latest=True)
-RUL_SCORES = Table("rul_scores", "Every new or changed estimate. Rows are only ever added.", _ESTIMATE)
+RUL_SCORES = Table(
+    "rul_scores", "Every new or changed estimate. No row is altered; `retention.scores` thins old ones.", _ESTIMATE
+)
 
 SURVIVAL_CURVES = Table(
     "survival_curves",

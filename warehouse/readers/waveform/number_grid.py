@@ -51,8 +51,8 @@ def _has_decimal_commas(head: bytes) -> bool:
     return b"." not in head and not _TWO_NUMBERS.search(head) and bool(_FRACTION.search(head))
 
 
-def read_grid(text: bytes, grid: Grid, first_line: int = 1) -> Floats:
-    """The numbers, with shape (columns, rows). Raises `Unreadable` at the first line that is not a full row."""
+def read_grid(text: bytes, grid: Grid, first_line: int = 1, skipped: int = 0) -> Floats:
+    """The numbers after the `skipped` columns, as (columns, rows). A line that is no full row is `Unreadable`."""
     from warehouse.readers.waveform.scanner import scan
 
     data = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
@@ -60,8 +60,8 @@ def read_grid(text: bytes, grid: Grid, first_line: int = 1) -> Floats:
     if lines == 1:
         lines += text.count(b"\r")
     # A row takes two bytes a column at least, which bounds the memory that a file of empty lines can ask for.
-    columns = np.empty((grid.width, min(lines, len(data) // (2 * grid.width) + 1)))
-    rows, fault = scan(data, ord(grid.separator), ord(grid.decimal), columns)
+    columns = np.empty((grid.width - skipped, min(lines, len(data) // (2 * grid.width) + 1)))
+    rows, fault = scan(data, ord(grid.separator), ord(grid.decimal), skipped, columns)
     if fault >= 0:
         raise Unreadable(_describe_fault(text, int(fault), grid.width, first_line))
     return columns[:, :rows]
@@ -80,7 +80,9 @@ def _describe_fault(text: bytes, fault: int, width: int, first_line: int) -> str
     )
 
 
-def read_known_grid(file: SourceFile, widths: tuple[int, ...], whole: int, *, header: bool = False) -> Floats:
+def read_known_grid(
+    file: SourceFile, widths: tuple[int, ...], whole: int, *, header: bool = False, skipped: int = 0
+) -> Floats:
     """The numbers of a known layout, whose rows have one of `widths` and whose files have `whole` rows."""
     if file.size > whole * _LARGEST_FACTOR:
         raise Unreadable(f"It is far larger than this layout's {whole:,} rows. Rename it if it is something else.")
@@ -90,7 +92,7 @@ def read_known_grid(file: SourceFile, widths: tuple[int, ...], whole: int, *, he
     if grid.width not in widths:
         wanted = " or ".join(map(str, widths))
         raise Unreadable(f"line {first_line} has {grid.width} columns, but this layout has {wanted}. Copy it again.")
-    columns = read_grid(text, grid, first_line)
+    columns = read_grid(text, grid, first_line, skipped)
     if columns.shape[1] < whole and not text.endswith((b"\n", b"\r")):
         raise Unreadable(
             f"line {first_line + columns.shape[1] - 1}: the file is cut short, before row {whole:,}. Copy it again."

@@ -16,6 +16,7 @@ _BEARING = re.compile(r"Bearing([123])_\d+", re.IGNORECASE)
 _FIRST_ROW = re.compile(rb'(\xef\xbb\xbf)?("?\d\d?"?[,;\t]){3}')
 _SAMPLE_RATE = 25_600.0
 _SAMPLES = 2560
+_CLOCK_COLUMNS = 4
 _SECONDS_APART = 10.0
 _TEMPERATURES_A_FILE = 600
 _TEMPERATURES_A_SNAPSHOT = 100
@@ -59,7 +60,7 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     yield Snapshot(
         unit_id=unit,
         channels=("horizontal", "vertical"),
-        samples=read_known_grid(file, (6,), _SAMPLES)[4:].copy(),
+        samples=read_known_grid(file, (6,), _SAMPLES, skipped=_CLOCK_COLUMNS),
         sample_rate=source.vibration.sample_rate or _SAMPLE_RATE,
         meter=(int(number) - 1) * _SECONDS_APART,
         age_unit="seconds",

@@ -63,9 +63,12 @@ def _number(text: NDArray[np.uint8], at: np.uint64, decimal: int) -> tuple[float
 
 # It allocates nothing, so it can do without counting references, which would take half of its time.
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
-def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats) -> tuple[int, int | np.int64]:
+def scan(
+    text: NDArray[np.uint8], separator: int, decimal: int, skipped: int, columns: Floats
+) -> tuple[int, int | np.int64]:
     """Fill `columns`, of shape (width, room for rows), from lines of numbers. `text` must end in a newline.
 
+    Each line first has `skipped` cells that are counted but not read.
     Blanks and quotes around a number, empty lines, and separators at the end of a line are passed over. Numbers of up
     to 15 digits with a power of ten up to ±22 come out exactly as from `float`, and others within two units in the
     last place.
@@ -73,7 +76,7 @@ def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats)
     Returns:
         The rows read, and the offset of the first byte that does not fit, or -1 if all did.
     """
-    width, room = columns.shape
+    width, room = skipped + len(columns), columns.shape[1]
     # An unsigned index spares every look-up the test for counting from the end.
     at, one, end = np.uint64(0), np.uint64(1), np.uint64(len(text))
     row, column, parted, spaced = 0, 0, True, False
@@ -91,10 +94,17 @@ def scan(text: NDArray[np.uint8], separator: int, decimal: int, columns: Floats)
         elif byte in (_SPACE, _TAB, _QUOTE):
             parted = parted or separator == _SPACE
         else:
-            value, stop = _number(text, at, decimal)
+            value, stop = 0.0, at
+            if column < skipped:
+                while text[stop] != separator and text[stop] > _RETURN:
+                    stop += one
+                value = value if stop > at else np.nan
+            else:
+                value, stop = _number(text, at, decimal)
             if spaced or not parted or column == width or row == room or value != value:
                 return row, np.int64(at)
-            columns[column, row] = value
+            if column >= skipped:
+                columns[column - skipped, row] = value
             column += 1
             parted = text[stop] == separator
             at = stop + np.uint64(parted)
