@@ -164,7 +164,7 @@ def step(function: Callable[P, R]) -> Task[P, R]:
 
     return task(
         name=name,
-        task_run_name=run_name,  # type: ignore[arg-type]  # type: ignore[arg-type]  # Prefect's protocol also asks for a class method.
+        task_run_name=run_name,  # type: ignore[arg-type]
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(_RETRY_SECONDS),
