@@ -10,11 +10,10 @@ from rulcore.fleet import Fleet
 from rulcore.predictor import Predictor
 from rulcore.training import train
 from warehouse.fleets import lives_with_age, load_fleet
-from warehouse.lives.derive import derive_history
+from warehouse.lives.stored import stored_history
 from warehouse.models import load_model
 from warehouse.publish import open_published
 from warehouse.settings.fleet import FleetSettings
-from warehouse.settings.loading import machine_of
 from warehouse.store import Store
 from warehouse.workspace import Workspace
 
@@ -26,7 +25,7 @@ def print_what_if(workspace: Workspace, fleet: str, unit_id: str, assignments: S
     plan, settings = _parse(assignments), workspace.settings().fleet(fleet)
     with open_published(workspace) as connection:
         store = Store(workspace, connection)
-        history = derive_history(store, machine_of(fleet), settings)
+        history = stored_history(store, fleet)
         whole = load_fleet(store, history, fleet, settings)
         predictor = _predictor(store, fleet, whole, settings)
     lives = lives_with_age(history, fleet)

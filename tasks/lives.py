@@ -14,7 +14,7 @@ from warehouse.overlaps import count_rows, mismatched_ids, separate_namesakes
 from warehouse.scores import drop_outdated
 from warehouse.signals import create_readings_table
 
-# A scheduled run scores as of the clock, which it reads a little before it has the store.
+# A moment this close to the run's start, as `--as-of now` gives, is the present even if some data is dated later.
 _PRESENT = timedelta(minutes=5)
 
 

@@ -27,9 +27,9 @@ from warehouse.recordings import findings
 from warehouse.score_inputs import input_digests, unchanged
 from warehouse.scores import store_latest, store_past
 from warehouse.settings.fleet import FleetSettings
+from warehouse.settings.values import SECONDS
 from warehouse.store import now
 
-_DAY = 86_400
 # With no `stale_after`, a unit is stale after the longer of these.
 _STALE_DAYS, _STALE_GAPS = 3, 5
 _BATCH_ROWS = 250_000
@@ -152,7 +152,7 @@ def _model_of_the_past(run: Run, name: str, history: History, wanted: str | None
 def _staleness(running: pd.DataFrame, history: History, settings: FleetSettings, as_of: datetime | None) -> pd.Series:
     """For each life, why its readings are too old to rely on, or None."""
     allowed = history.in_seconds(settings.stale_after) if settings.stale_after else None
-    allowed = allowed or max(_STALE_DAYS * _DAY, _STALE_GAPS * (history.usual_gap or 0))
+    allowed = allowed or max(_STALE_DAYS * SECONDS["days"], _STALE_GAPS * (history.usual_gap or 0))
     silent = running.loc[(pd.Timestamp(as_of) - running["observed_at"]).dt.total_seconds() > allowed, "observed_at"]
     reasons = pd.Series(None, running.index, object)
     reasons.loc[silent.index] = [

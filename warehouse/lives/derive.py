@@ -17,7 +17,7 @@ from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.values import SECONDS, calendar_seconds, in_age_unit
 from warehouse.store import Store, now
 
-_DAY = 86_400.0
+_DAY = float(SECONDS["days"])
 # By default, orders merge within a day, but never across more than these shares of a typical life.
 _TIME_SHARE, _COUNT_SHARE = 0.1, 0.02
 _TIMES = ("started_at", "ended_at", "age_at", "observed_at")
