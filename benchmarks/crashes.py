@@ -25,9 +25,9 @@ import pandas as pd
 
 from benchmarks.measuring import markdown
 from flows.cli import main as rul
-from flows.engine import server_for
+from flows.server.engine import server_for
 from rulcore.simulate.sensors import simulate_sensors
-from warehouse.sql import connect
+from warehouse.database.sql import connect
 from warehouse.tables import all_tables
 from warehouse.workspace import Workspace
 
@@ -38,8 +38,9 @@ SETTINGS = '[fleets.pumps]\nsources = "inbox"\nevents = "events.csv"\nconditions
 # These say when and by which run something was done, and so differ between any two histories.
 _RECORDS_OF_RUNS = ("runs", "run_files")
 _STAMPS = ("run_id", "loaded_at", "checked_at", "trained_at", "scored_at")
-_IMPORTED_ONCE = ("flows.pipeline", "flows.housekeeping", "rulcore.models.cox", "great_expectations", "fastapi")
-_IMPORTED_ONCE += ("prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization", "flows.launch")
+_IMPORTED_ONCE = ("flows.pipeline", "flows.server.housekeeping", "flows.terminal.launch", "rulcore.models.cox")
+_IMPORTED_ONCE += ("great_expectations", "fastapi")
+_IMPORTED_ONCE += ("prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization")
 
 
 @dataclass(frozen=True)

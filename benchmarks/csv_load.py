@@ -72,8 +72,8 @@ def load(loader: str, case: str, root: Path) -> None:
             [(rows,)] = connection.execute(query).fetchall()
     else:
         from benchmarks.without_prefect import load_sources
+        from warehouse.database.store import open_store
         from warehouse.settings.reading import BoundSource
-        from warehouse.store import open_store
         from warehouse.workspace import Workspace
 
         source = BoundSource(

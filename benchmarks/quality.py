@@ -16,7 +16,7 @@ from rulcore.fleet import Fleet
 from rulcore.simulate.bearings import simulate_bearings
 from rulcore.simulate.paths import SHAPES, simulate_paths
 from rulcore.simulate.sensors import simulate_sensors
-from warehouse.store import open_store
+from warehouse.database.store import open_store
 from warehouse.workspace import Workspace
 
 Filler = Callable[[CheckedPlant], None]

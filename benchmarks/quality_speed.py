@@ -41,9 +41,9 @@ def write_failures(path: Path) -> None:
 def run_step(step: str, folder: str) -> None:
     """Load or check, and print the seconds. The import of Great Expectations counts towards the check."""
     from benchmarks.checked_plant import FLEET, CheckedPlant
-    from tasks.quality import check_quality
+    from tasks.check.quality import check_quality
+    from warehouse.database.store import open_store
     from warehouse.lives.derive import derive_history
-    from warehouse.store import open_store
     from warehouse.workspace import Workspace
 
     with open_store(Workspace.at(folder)) as store:

@@ -12,8 +12,8 @@ from benchmarks.browser import open_chromium
 from benchmarks.measuring import markdown, measure, timed
 from rulcore.simulate.sensors import simulate_sensors
 from tasks.report.document import write_document
-from warehouse.publish import open_published
-from warehouse.store import Store
+from warehouse.database.publish import open_published
+from warehouse.database.store import Store
 from warehouse.workspace import Workspace
 
 SETTINGS = """[fleets.pumps]

@@ -17,10 +17,10 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.measuring import markdown, measure
-from flows.engine import configure, connected
-from flows.server import start_server
-from warehouse.publish import open_published, publish
-from warehouse.store import open_store
+from flows.server.control import start_server
+from flows.server.engine import configure, connected
+from warehouse.database.publish import open_published, publish
+from warehouse.database.store import open_store
 from warehouse.workspace import Workspace
 
 READINGS, SIGNALS, TODAY = 200, 20, np.datetime64("2024-12-31")

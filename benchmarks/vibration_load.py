@@ -7,9 +7,9 @@ if __name__ == "__main__":
     import psutil
 
     from benchmarks.without_prefect import load_sources
-    from tasks.cluster import Cluster
-    from warehouse.recordings import flag_lapses
-    from warehouse.store import open_store
+    from tasks.running.cluster import Cluster
+    from warehouse.database.store import open_store
+    from warehouse.history.recordings import flag_lapses
     from warehouse.workspace import Workspace
 
     started, used = time.perf_counter(), time.process_time()

@@ -24,10 +24,10 @@ from rulcore.evaluation.metrics import ALPHA, alpha_lambda, alpha_mass
 from rulcore.fleet import Fleet
 from rulcore.models.exponential import ExponentialModel
 from rulcore.simulate.bearings import bearing_waveform
-from tasks.cluster import Cluster
-from warehouse.fleets import load_fleet
+from tasks.running.cluster import Cluster
+from warehouse.database.store import open_store
+from warehouse.history.fleets import load_fleet
 from warehouse.lives.derive import derive_history
-from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
 DAYS, TRAINING_DAYS, BEARINGS = 50, 20, 3

@@ -9,12 +9,12 @@ from textwrap import dedent
 
 import pandas as pd
 
-from tasks.cluster import Cluster
-from tasks.loading import load_files
-from warehouse.ledger import Ledger, Version
+from tasks.ingest.loading import load_files
+from tasks.running.cluster import Cluster
+from warehouse.database.store import Store
+from warehouse.files.ledger import Ledger, Version
+from warehouse.files.sources import find_files
 from warehouse.settings.reading import BoundSource
-from warehouse.sources import find_files
-from warehouse.store import Store
 
 
 class Folder:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from rulcore.errors import RulError
 
 if TYPE_CHECKING:
-    from tasks.run import Line
+    from tasks.running.run import Line
 
 
 class RunFailed(RulError):

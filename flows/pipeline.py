@@ -1,4 +1,4 @@
-"""The Prefect flows. Import this only after `flows.engine.configure`, since Prefect reads its settings on import."""
+"""The Prefect flows. Import this only after `server.engine.configure`: Prefect reads its settings on import."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,19 +9,19 @@ from prefect import flow
 from prefect.context import FlowRunContext, get_run_context
 
 from flows.outcome import RunFailed
-from tasks.decide import decide
-from tasks.ingest import ingest_files
-from tasks.lives import Prepared, derive_lives
-from tasks.plan import plan_jobs
+from tasks.check.lives import Prepared, derive_lives
+from tasks.decide.plan import plan_jobs
+from tasks.decide.step import decide
+from tasks.ingest.step import ingest_files
 from tasks.publish import publish_run
 from tasks.report.write import write_report
-from tasks.run import Line, Run, describe, start_run
-from tasks.score import score_fleet
-from tasks.train import train_model
-from tasks.ui import logged_to_ui
-from tasks.webhook import WHOLE_RUN, tell_failures, tell_urgent
-from warehouse.models import champion_id
-from warehouse.runs import record_files
+from tasks.running.run import Line, Run, describe, start_run
+from tasks.running.ui import logged_to_ui
+from tasks.running.webhook import WHOLE_RUN, tell_failures, tell_urgent
+from tasks.score.step import score_fleet
+from tasks.train.step import train_model
+from warehouse.database.runs import record_files
+from warehouse.results.models import champion_id
 from warehouse.workspace import Workspace
 
 _REPORTED = ("score", "pipeline", "plan", "evaluate")

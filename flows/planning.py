@@ -3,9 +3,9 @@
 from prefect import flow
 
 from flows.pipeline import prepare, published_run
-from tasks.decide import decide
-from tasks.plan import plan_jobs
-from tasks.run import Line
+from tasks.decide.plan import plan_jobs
+from tasks.decide.step import decide
+from tasks.running.run import Line
 
 
 @flow(name="plan")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from prefect import flow
 
 from flows.pipeline import prepare, published_run
-from tasks.retract import retract_files
-from tasks.run import Line
+from tasks.ingest.retract import retract_files
+from tasks.running.run import Line
 
 
 @flow(name="retract")

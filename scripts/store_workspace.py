@@ -11,14 +11,14 @@ import tempfile
 from pathlib import Path
 
 from flows.cli import main as rul
-from flows.engine import server_for
+from flows.server.engine import server_for
 from rulcore.models import MODELS
 from rulcore.simulate.sensors import simulate_sensors
-from warehouse.fleets import load_fleet
+from warehouse.database.schema import current_version
+from warehouse.database.store import Store, open_store
+from warehouse.history.fleets import load_fleet
 from warehouse.lives.derive import derive_history
-from warehouse.models import load_model
-from warehouse.schema import current_version
-from warehouse.store import Store, open_store
+from warehouse.results.models import load_model
 from warehouse.workspace import Workspace
 
 ESTIMATES = "select fleet, unit_id, age, rul, rul_low, rul_high, p_fail, status from fleet_rul order by 1, 2"

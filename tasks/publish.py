@@ -2,10 +2,10 @@
 
 import logging
 
-from tasks.run import Run, step
-from tasks.ui import show_tables
-from warehouse.publish import publish
-from warehouse.retention import apply_retention
+from tasks.running.run import Run, step
+from tasks.running.ui import show_tables
+from warehouse.database.publish import publish
+from warehouse.database.retention import apply_retention
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 from benchmarks.public_data import DATA
-from flows.engine import configure, connected
-from flows.server import start_server
+from flows.server.control import start_server
+from flows.server.engine import configure, connected
 from tests.plant import Plant
 from tests.works import write_works
 

@@ -7,11 +7,11 @@ from textwrap import dedent
 
 from benchmarks.without_prefect import Folder, load_sources
 from flows.cli import main
-from tasks.lives import checked_history
-from tasks.run import Run
+from tasks.check.lives import checked_history
+from tasks.running.run import Run
+from warehouse.database.publish import open_published, publish
+from warehouse.database.store import open_store
 from warehouse.lives.derive import derive_history, store_history
-from warehouse.publish import open_published, publish
-from warehouse.store import open_store
 from warehouse.workspace import Workspace
 
 

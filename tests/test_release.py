@@ -14,8 +14,8 @@ import pytest
 from scripts.interface import promises
 from scripts.reference import RECORD
 from scripts.store_workspace import ESTIMATES, stored_means
-from warehouse.schema import current_version
-from warehouse.store import open_store
+from warehouse.database.schema import current_version
+from warehouse.database.store import open_store
 
 ROOT = Path(__file__).parents[1]
 STORED = sorted((ROOT / "tests" / "workspaces").glob("*.tar.xz"))

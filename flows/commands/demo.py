@@ -3,8 +3,8 @@
 import argparse
 from datetime import UTC, datetime
 
-from flows import options
-from flows.display import print_table
+from flows.terminal import options
+from flows.terminal.display import print_table
 from rulcore.errors import SettingError
 from warehouse.workspace import Workspace
 
@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.launch import launch
-    from warehouse.query import run_query
+    from flows.terminal.launch import launch
+    from warehouse.results.query import run_query
 
     workspace = arguments.workspace
     if not _is_demo(workspace):
@@ -45,8 +45,8 @@ def _is_demo(workspace: Workspace) -> bool:
 
 
 def _simulate(workspace: Workspace, seed: int) -> None:
-    from tasks.demo_bearings import write_bearing_fleet
-    from tasks.demo_pumps import write_pump_fleet
+    from tasks.demo.bearings import write_bearing_fleet
+    from tasks.demo.pumps import write_pump_fleet
 
     if workspace.root.exists() and any(workspace.root.iterdir()):
         raise SettingError(f"{workspace.root} is not empty. Give the demo a new folder, as in `rul demo -w demo`.")

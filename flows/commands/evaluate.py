@@ -4,8 +4,8 @@ import argparse
 import sys
 from contextlib import nullcontext, redirect_stdout
 
-from flows import options
-from flows.display import FORMATS, print_table
+from flows.terminal import options
+from flows.terminal.display import FORMATS, print_table
 from warehouse.workspace import Workspace
 
 # The metrics do not fit on one line, so a terminal gets them in two tables.
@@ -39,9 +39,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.launch import launch
+    from flows.terminal.launch import launch
     from rulcore.training import check_options
-    from warehouse.query import run_query
+    from warehouse.results.query import run_query
 
     workspace, models = arguments.workspace, [name.strip() for names in arguments.model for name in names.split(",")]
     for name in models:
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print_leaderboard(workspace: Workspace, fleet: str) -> None:
-    from warehouse.query import run_query
+    from warehouse.results.query import run_query
 
     print(f"\nLeaderboard of {fleet}")
     for columns in _TABLES:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows import options
+from flows.terminal import options
 from rulcore.errors import SettingError
 
 
@@ -20,9 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.explaining import find_unit, print_explanation
-    from warehouse.publish import open_published
-    from warehouse.store import Store
+    from flows.terminal.explaining import find_unit, print_explanation
+    from warehouse.database.publish import open_published
+    from warehouse.database.store import Store
 
     workspace = arguments.workspace
     with open_published(workspace) as connection:
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
             print("\n" if number else "", end="")
             print_explanation(store, fleet, unit_id)
     if arguments.what_if:
-        from flows.what_if import print_what_if
+        from flows.terminal.what_if import print_what_if
 
         print_what_if(workspace, *found[0], arguments.what_if)
     return 0

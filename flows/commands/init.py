@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from flows.options import existing_paths
+from flows.terminal.options import existing_paths
 from rulcore.errors import SettingError
 
 

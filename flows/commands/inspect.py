@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from flows import options
-from flows.display import print_table, readable
+from flows.terminal import options
+from flows.terminal.display import print_table, readable
 from rulcore.words import abridged, count
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 
-from flows import options
-from flows.display import FORMATS, print_table, readable
-from flows.export import SUFFIXES, Sheet, export
+from flows.terminal import options
+from flows.terminal.display import FORMATS, print_table, readable
+from flows.terminal.export import SUFFIXES, Sheet, export
 from rulcore.errors import SettingError
 from warehouse.workspace import Workspace
 
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.launch import launch
+    from flows.terminal.launch import launch
 
     for path in arguments.output:
         _check(path)
@@ -66,7 +66,7 @@ def _check(path: Path) -> None:
 
 
 def _sheets(workspace: Workspace, fleet: str | None) -> dict[str, Sheet]:
-    from warehouse.query import run_query
+    from warehouse.results.query import run_query
 
     results = ((title, run_query(workspace, query, fleet)) for title, query in _SHEETS.items())
     return {title: (columns, list(rows)) for title, (columns, rows) in results}

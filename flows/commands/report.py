@@ -14,10 +14,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.explaining import find_unit
+    from flows.terminal.explaining import find_unit
     from tasks.report.document import write_document
-    from warehouse.publish import open_published
-    from warehouse.store import Store
+    from warehouse.database.publish import open_published
+    from warehouse.database.store import Store
 
     workspace = arguments.workspace
     settings = workspace.settings()

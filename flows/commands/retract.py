@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows import options
+from flows.terminal import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.launch import launch
+    from flows.terminal.launch import launch
 
     return launch(
         "retraction.retract", arguments.workspace, arguments.fleet, files=arguments.paths, undo=arguments.undo

@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows import options
+from flows.terminal import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.launch import launch, paths_to_load
+    from flows.terminal.launch import launch, paths_to_load
 
     paths = paths_to_load(arguments.workspace, arguments.paths, arguments.fleet)
     return launch(

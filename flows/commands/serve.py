@@ -20,11 +20,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from filelock import FileLock, Timeout
 
-    from flows.engine import connected, import_quickly, password, server_for
-    from flows.guard import is_loopback
-    from flows.launch import check_call
-    from warehouse.disk import storage_faults
-    from warehouse.store import check_store
+    from flows.server.engine import connected, import_quickly, password, server_for
+    from flows.server.guard import is_loopback
+    from flows.terminal.launch import check_call
+    from warehouse.database.disk import storage_faults
+    from warehouse.database.store import check_store
 
     workspace = arguments.workspace
     settings = workspace.settings()
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         # Prefect imports from the working folder, where a user's tasks.py or flows.py would shadow our packages.
         stack.enter_context(chdir(workspace.private / "prefect"))
         os.environ["RUL_WORKSPACE"] = str(workspace.root)
-        serving = import_quickly("flows.serving")
+        serving = import_quickly("flows.server.serving")
         with connected(server):
             serving.serve(workspace, settings, server, stop)
     print("Stopped.")

@@ -2,8 +2,8 @@
 
 import argparse
 
-from flows import options
-from flows.display import FORMATS
+from flows.terminal import options
+from flows.terminal.display import FORMATS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from warehouse.query import run_query
+    from warehouse.results.query import run_query
 
     FORMATS[arguments.format](*run_query(arguments.workspace, arguments.query))
     return 0

@@ -5,13 +5,13 @@ import sys
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-from flows import options
-from flows.display import print_json, readable
+from flows.terminal import options
+from flows.terminal.display import print_json, readable
 from rulcore.errors import SettingError, suggest
 from rulcore.words import count
 
 if TYPE_CHECKING:
-    from warehouse.status import FleetStatus
+    from warehouse.results.status import FleetStatus
 
 _OVERDUE = 3
 _SPANS = (("day", 86_400), ("hour", 3600), ("minute", 60))
@@ -26,8 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from dataclasses import asdict, fields
 
+    from warehouse.results.status import FleetStatus, fleet_statuses
     from warehouse.settings.loading import machine_of
-    from warehouse.status import FleetStatus, fleet_statuses
 
     settings, moment = arguments.workspace.settings(), datetime.now(UTC).replace(tzinfo=None)
     known = fleet_statuses(arguments.workspace, settings, moment)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows import options
+from flows.terminal import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,6 +11,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from flows.launch import launch
+    from flows.terminal.launch import launch
 
     return launch("train", arguments.workspace, arguments.fleet, model=arguments.model)

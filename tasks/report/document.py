@@ -25,9 +25,9 @@ from tasks.report.cards import Subject
 from tasks.report.fleets import fleet_page
 from tasks.report.overview import summarise_fleet, worklist_row
 from tasks.report.units import unit_pages
-from warehouse.dossiers import load_dossiers
+from warehouse.database.store import Store, now
+from warehouse.results.dossiers import load_dossiers
 from warehouse.settings.loading import Settings, machine_of
-from warehouse.store import Store, now
 
 UNITS_IN_FULL = 300
 """The pages of this many units at the top of each fleet's worklist have history, trends and spectra."""

@@ -7,8 +7,8 @@ import pandas as pd
 
 from rulcore.estimates import summarise, with_limits
 from rulcore.fleet import Fleet, Points
-from warehouse.models import load_model
-from warehouse.store import Store
+from warehouse.database.store import Store
+from warehouse.results.models import load_model
 
 _COLUMNS = ["age", "rul", "rul_low", "rul_high"]
 _STORED_POINTS = 120

@@ -8,11 +8,11 @@ from typing import Any
 from rulcore.decisions.costs import DEFAULT_COSTS
 from rulcore.decisions.worklist import ACTIONS
 from rulcore.words import chance, count, number, span
-from warehouse.dossiers import Dossier
-from warehouse.models import champion_id
+from warehouse.database.store import Store
+from warehouse.results.dossiers import Dossier
+from warehouse.results.models import champion_id
+from warehouse.results.status import overdue_at
 from warehouse.settings.loading import Settings, machine_of
-from warehouse.status import overdue_at
-from warehouse.store import Store
 
 # Held-out intervals that hold less often than this are worth a warning.
 _POOR_COVERAGE = 0.8

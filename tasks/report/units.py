@@ -13,13 +13,13 @@ from rulcore.fleet import Fleet
 from rulcore.words import number
 from tasks.report.cards import Card
 from tasks.report.histories import estimate_histories
-from warehouse.dossiers import Dossier
-from warehouse.fleets import lives_with_age, load_fleet
+from warehouse.database.store import Store
+from warehouse.history.fleets import lives_with_age, load_fleet
 from warehouse.lives.stored import stored_history
-from warehouse.scores import load_curves
+from warehouse.results.dossiers import Dossier
+from warehouse.results.scores import load_curves
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.loading import machine_of
-from warehouse.store import Store
 
 _SIGNALS = 6
 _TREND_POINTS = 240

@@ -3,7 +3,7 @@
 import logging
 
 from tasks.report.document import write_document
-from tasks.run import Run, step
+from tasks.running.run import Run, step
 
 log = logging.getLogger(__name__)
 

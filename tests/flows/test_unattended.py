@@ -13,11 +13,11 @@ import pytest
 from prefect import flow, get_client
 
 from rulcore.errors import DataError
-from tasks.run import step
-from warehouse.publish import publish
+from tasks.running.run import step
+from warehouse.database.publish import publish
+from warehouse.database.store import open_store
+from warehouse.results.status import overdue_at
 from warehouse.settings.loading import parse_settings
-from warehouse.status import overdue_at
-from warehouse.store import open_store
 
 FAILURES = "unit,age,event\n" + "".join(f"U{n},{96 + n},failure\n" for n in range(10))
 SETTINGS = 'events = "events.csv"\nmodel = "weibull"\nhorizon = 10\n'

@@ -8,8 +8,8 @@ import pytest
 
 from rulcore.errors import DataError, SettingError
 from tests.plant import Plant
-from warehouse.fleets import load_fleet
-from warehouse.overlaps import mismatched_ids
+from warehouse.history.fleets import load_fleet
+from warehouse.history.overlaps import mismatched_ids
 
 START = datetime(2024, 1, 1)
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from rulcore.errors import DataError, SettingError
+from warehouse.database.store import Store, now
+from warehouse.history.readings import StoredReadings
 from warehouse.lives.events import UnitEvents, events_by_fleet
 from warehouse.lives.timeline import Clock, Track
 from warehouse.lives.unit import Life, lives_of
-from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.values import SECONDS, calendar_seconds, in_age_unit
-from warehouse.store import Store, now
 
 _DAY = float(SECONDS["days"])
 # By default, orders merge within a day, but never across more than these shares of a typical life.

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 from math import isnan, nan
 
+from warehouse.database.store import Store
+from warehouse.history.spellings import usual_spellings
 from warehouse.lives.timeline import ENDINGS, Event, Track
-from warehouse.spellings import usual_spellings
-from warehouse.store import Store
 
 HISTORY_PREFIX = "run_to_failure/"
 """Tells a unit that was run to failure from a running one with the same id."""

@@ -1,8 +1,8 @@
 """The lives as the last run left them."""
 
+from warehouse.database.store import Store
 from warehouse.lives.derive import History
 from warehouse.settings.loading import machine_of
-from warehouse.store import Store
 
 
 def stored_history(store: Store, fleet: str) -> History:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from warehouse.readings import StoredReadings
-from warehouse.store import now
+from warehouse.database.store import now
+from warehouse.history.readings import StoredReadings
 
 REFUSED = "check_name NOT IN (SELECT unnest($2)) AND check_name <> 'ignored'"
 """Picks the rows that a reader refused for a fault, given the quality checks' own names as the second parameter."""

@@ -5,9 +5,9 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from warehouse.readings import StoredReadings
+from warehouse.database.store import Store
+from warehouse.history.readings import StoredReadings
 from warehouse.settings.fleet import FleetSettings
-from warehouse.store import Store
 
 _RULES = {"quality", "conditions", "running_when", "threshold"}
 _LIVES = {"merge_within", "age_unit"}

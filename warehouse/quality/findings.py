@@ -6,8 +6,8 @@ from typing import Self
 
 import pandas as pd
 
+from warehouse.database.store import Store, now
 from warehouse.quality.batches import REFUSED
-from warehouse.store import Store, now
 
 _PLACE = "nullif(concat_ws(', ', path, 'line ' || nullif(line, 0), 'unit ' || unit_id), '')"
 _DETAIL = f"concat_ws(': ', {_PLACE}, reason)"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from warehouse.store import Store
+from warehouse.database.store import Store
 
 _LISTED = "IN (SELECT unnest(?::VARCHAR[]))"
 

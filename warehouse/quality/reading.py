@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from rulcore.arrays import Floats
+from warehouse.database.sql import literal
+from warehouse.history.readings import StoredReadings
 from warehouse.lives.derive import History
-from warehouse.readings import StoredReadings
 from warehouse.settings.fleet import Running
-from warehouse.sql import literal
 
 # The values held in memory at once, at 8 bytes each, and the rows that they may be spread over.
 _VALUES_AT_ONCE, _ROWS_AT_ONCE = 24_000_000, 1_200_000

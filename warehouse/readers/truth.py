@@ -8,7 +8,7 @@ import pandas as pd
 
 from rulcore.errors import DataError
 from rulcore.words import quoted, quoted_list
-from warehouse.archives import unpack
+from warehouse.files.archives import unpack
 from warehouse.readers import cmapss
 from warehouse.readers.base import SourceFile, Unreadable
 from warehouse.readers.names import stem

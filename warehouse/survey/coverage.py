@@ -5,10 +5,10 @@ from itertools import islice
 from pathlib import Path
 
 from rulcore.errors import SettingError
+from warehouse.files.sources import find_files, ledger_path
 from warehouse.readers.base import SourceFile, Unreadable
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.reading import BoundSource, Role, Source
-from warehouse.sources import find_files, ledger_path
 from warehouse.survey.files import plain_files, series_in, shape_of
 from warehouse.survey.findings import Finding, examine
 from warehouse.survey.inspection import Inspection, inspect_file

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from warehouse.archives import unpack
+from warehouse.files.archives import unpack
+from warehouse.files.sources import ledger_path, walk
 from warehouse.readers.base import SourceFile
-from warehouse.sources import ledger_path, walk
 
 
 def plain_files(location: Path, root: Path) -> Iterator[SourceFile]:

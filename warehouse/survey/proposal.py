@@ -8,11 +8,11 @@ from itertools import islice
 from pathlib import Path
 
 from rulcore.words import quoted
-from warehouse.archives import is_archive
+from warehouse.files.archives import is_archive
+from warehouse.files.sources import ledger_path
 from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.labels import words
 from warehouse.settings.reading import BoundSource
-from warehouse.sources import ledger_path
 from warehouse.survey.files import plain_files, series_in, shape_of
 from warehouse.survey.findings import EVENTS_IN_NAME, Finding, examine
 from warehouse.survey.settings_text import Entry, settings_text

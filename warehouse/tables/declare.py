@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from warehouse.sql import identifier, literal
+from warehouse.database.sql import identifier, literal
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Protocol
 import pyarrow.compute as pc
 
 from rulcore.words import quoted, quoted_list
-from warehouse.archives import is_archive
+from warehouse.files.archives import is_archive
 from warehouse.readers.base import Ignored, Note, Part, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.table.assets import AssetsTable, assets_layout
 from warehouse.readers.table.events import EventsTable

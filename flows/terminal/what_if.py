@@ -1,0 +1,76 @@
+"""What a unit's remaining life would be under planned operating conditions."""
+
+from collections.abc import Sequence
+
+from flows.terminal.display import print_table
+from rulcore.degradation.what_if import WHAT_IF_MODELS
+from rulcore.errors import SettingError
+from rulcore.estimates import default_horizon, summarise, with_limits
+from rulcore.fleet import Fleet
+from rulcore.predictor import Predictor
+from rulcore.training import train
+from warehouse.database.publish import open_published
+from warehouse.database.store import Store
+from warehouse.history.fleets import lives_with_age, load_fleet
+from warehouse.lives.stored import stored_history
+from warehouse.results.models import load_model
+from warehouse.settings.fleet import FleetSettings
+from warehouse.workspace import Workspace
+
+_QUICK_TO_FIT = "arx-rls"
+
+
+def print_what_if(workspace: Workspace, fleet: str, unit_id: str, assignments: Sequence[str]) -> None:
+    """Print a running unit's estimate as it runs now, and with each `name=value` held from now on."""
+    plan, settings = _parse(assignments), workspace.settings().fleet(fleet)
+    with open_published(workspace) as connection:
+        store = Store(workspace, connection)
+        history = stored_history(store, fleet)
+        whole = load_fleet(store, history, fleet, settings)
+        predictor = _predictor(store, fleet, whole, settings)
+    lives = lives_with_age(history, fleet)
+    unit = whole.select(lives.index[(lives["unit_id"] == unit_id) & (lives["outcome"] == "running")])
+    points = unit.running()
+    forecasts = {
+        "as now": predictor.predict(unit, points),
+        ", ".join(assignments): predictor.predict(unit, points, plan),
+    }
+    columns = ["rul", "rul_low", "rul_high", "status", "reason"]
+    rows = [
+        [case, *row]
+        for case, forecast in forecasts.items()
+        for row in summarise(with_limits(forecast, unit, points), unit, points, default_horizon(lives))[
+            columns
+        ].to_numpy()
+    ]
+    print(f"\nWhat if, by the {predictor.model.name} model, in {whole.age_unit}:")
+    print_table(["conditions", *columns], rows)
+
+
+def _parse(assignments: Sequence[str]) -> dict[str, float]:
+    plan = {}
+    for assignment in assignments:
+        name, _, value = assignment.rpartition("=")
+        try:
+            plan[name.strip()] = float(value)
+        except ValueError:
+            raise SettingError(f'--what-if cannot read "{assignment}". Write a name and a number: load=0.8') from None
+    return plan
+
+
+def _predictor(store: Store, name: str, fleet: Fleet, settings: FleetSettings) -> Predictor:
+    """The champion if it takes planned conditions, else a stored model that does, else one fitted for the occasion."""
+    model_id = store.value(
+        """SELECT model_id FROM models WHERE fleet = ? AND stored AND NOT backfill AND list_contains(?, model)
+        ORDER BY champion DESC, trained_at DESC""",
+        name,
+        list(WHAT_IF_MODELS),
+    )
+    if model_id:
+        return load_model(store, model_id).predictor
+    if not fleet.thresholds:
+        raise SettingError(
+            "What-if needs a model that forecasts from operating conditions. Set a threshold on a signal, or run "
+            "`rul train --model cox-varx` once; `rul train` then restores the usual champion."
+        )
+    return train(fleet, _QUICK_TO_FIT, settings.models, seed=settings.seed).champion

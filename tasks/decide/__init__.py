@@ -1,0 +1,1 @@
+"""From estimates to work: the worklist and the maintenance plan."""

@@ -1,0 +1,1 @@
+"""The demo's fleets, simulated and written as raw files."""

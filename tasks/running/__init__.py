@@ -1,0 +1,1 @@
+"""What every step runs within: the run, its workers, and how it tells of its progress and its end."""

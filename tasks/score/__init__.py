@@ -1,0 +1,1 @@
+"""Scoring a fleet's running units."""

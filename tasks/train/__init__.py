@@ -1,0 +1,1 @@
+"""Training a fleet's model, and comparing models."""

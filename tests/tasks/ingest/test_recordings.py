@@ -1,0 +1,228 @@
+"""From raw recordings to the store, with real Dask and DuckDB."""
+
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import wavfile
+
+from benchmarks.without_prefect import load_sources
+from rulcore.errors import SettingError
+from rulcore.simulate.bearings import SAMPLE_RATE, bearing_waveform
+from tasks.ingest import features, loading, parsing
+from warehouse.database.store import open_store
+from warehouse.history.recordings import findings, flag_lapses
+from warehouse.lives.derive import derive_history, store_history
+from warehouse.settings.loading import parse_settings
+from warehouse.workspace import Workspace
+
+ORDERS = "fault_orders = { bpfo = 3.5848, bpfi = 5.4152 }"
+
+
+class Rig:
+    """A workspace's store, and the load as the ingest flow does it."""
+
+    def __init__(self, store):
+        self.store, self.root, self.rng = store, store.workspace.root, np.random.default_rng(0)
+        self.rows = store.rows
+
+    def record(self, name, impact=0.0, change=lambda waveform: waveform):
+        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
+        wavfile.write(self.root / name, SAMPLE_RATE, change(bearing_waveform("outer race", impact, self.rng)))
+
+    def load(self, vibration="", fleet="sources = 'in'"):
+        """Gives the paths of the files that were parsed."""
+        settings = parse_settings(f"[fleets.f]\n{fleet}\n[fleets.f.vibration]\n{vibration}").fleet("f")
+        versions = load_sources(self.store, "f", settings.bound_sources("f"))
+        self.flagged = flag_lapses(self.store, "f", settings.vibration)
+        store_history(self.store, derive_history(self.store, "f", settings), settings)
+        return sorted(version.path for version in versions if not version.stored)
+
+    def signal(self, name):
+        query = "SELECT unit_id, age, value FROM readings WHERE signal = ? ORDER BY ALL"
+        return self.store.frame(query, name)
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with open_store(Workspace.at(tmp_path)) as store:
+        yield Rig(store)
+
+
+def test_pronostia_features_agree_with_the_summary(rig, data):
+    rig.load(fleet=f"run_to_failure = '{data}/pronostia/Bearing2_7.zip'")
+    summary = pd.read_csv(data / "pronostia" / "summary.csv").query("bearing == 'Bearing2_7'")
+    assert list(rig.signal("horizontal.rms")["age"]) == list(summary["seconds"])
+    for signal, column in (("horizontal.rms", "rms_h"), ("vertical.rms", "rms_v"), ("vertical.kurtosis", "kurtosis_v")):
+        assert list(rig.signal(signal)["value"]) == pytest.approx(list(summary[column]), rel=1e-4)
+    expected = np.hypot(summary["rms_h"], summary["rms_v"])
+    assert list(rig.signal("global.rms")["value"]) == pytest.approx(list(expected), rel=1e-4)
+    assert len(rig.signal("temperature")) == 38
+    assert rig.rows("SELECT age, outcome FROM lives") == [(2290, "failed")]
+    assert "healthy" not in {fault for (fault,) in rig.rows("SELECT fault FROM diagnoses")}
+
+
+def test_ims_bearing_1_stands_out_late_and_the_stopped_machine_is_no_recovery(rig, data):
+    rig.load(fleet=f"sources = '{data}/ims'")
+    faulty = "SELECT unit_id, fault, observed_at::DATE::TEXT FROM snapshots WHERE fault <> 'healthy' AND flag IS NULL"
+    assert rig.rows(faulty) == [("2nd_test/bearing1", "outer race", "2004-02-17")]
+    assert rig.flagged == {"idle": 4}
+    assert rig.signal("vibration.rms")["value"].min() > 0.05
+    (told,) = findings(rig.store, "f")["2nd_test/bearing1"]
+    assert told.alarming
+    assert told.text.startswith("outer race: the line at 7.09 × shaft speed")
+    assert not findings(rig.store, "f", pd.Timestamp("2004-02-13").to_pydatetime())["2nd_test/bearing1"][0].alarming
+    tallest = "SELECT arg_max(frequency, height) FROM envelope_spectra WHERE unit_id = '2nd_test/bearing1'"
+    assert rig.store.value(tallest) == pytest.approx(230.5, abs=1.5)
+    assert rig.store.value("SELECT frequency FROM fault_lines WHERE line = 'bpfo'") == pytest.approx(236.4, abs=0.05)
+
+
+def test_cwru_files_in_one_folder_are_each_diagnosed(rig, data):
+    slow, fast = (
+        f"{{ path = '{data}/cwru/{name}', vibration.sample_rate = {rate} }}"
+        for name, rate in (("1*", 12e3), ("97.mat", 48e3))
+    )
+    rig.load(fleet=f"sources = [{slow}, {fast}]")
+    found = rig.rows("SELECT DISTINCT meter, fault FROM snapshots ORDER BY ALL")
+    assert found == [(97, "healthy"), (105, "inner race"), (130, "outer race")]
+
+
+def test_flagged_recordings_stay_out_of_trends(rig):
+    changes = {
+        3: lambda waveform: np.full_like(waveform, 14.3),
+        4: lambda waveform: waveform.clip(-0.1, 0.1),
+        5: lambda waveform: waveform / 50,
+        6: lambda waveform: waveform[:1500],
+        8: lambda waveform: waveform / 50,
+    }
+    for number in range(1, 9):
+        rig.record(f"in/fan/{number}.wav", change=changes.get(number, lambda waveform: waveform))
+    rig.load(fleet="run_to_failure = 'in'")
+    flags = rig.rows("SELECT meter, flag FROM snapshots WHERE flag IS NOT NULL ORDER BY ALL")
+    assert flags == [(3, "stuck"), (4, "clipped"), (5, "idle"), (6, "truncated"), (8, "idle")]
+    assert rig.rows("SELECT DISTINCT age FROM readings ORDER BY ALL") == [(1,), (2,), (7,)]
+    assert rig.rows("SELECT age, outcome FROM lives") == [(7, "failed")]
+
+
+def test_a_changed_setting_recomputes_recordings_and_leaves_tables_alone(rig):
+    rig.record("in/fan/1.wav", impact=2.0)
+    (rig.root / "in" / "oil.csv").write_text("unit,age,oil\nfan,1,40\n")
+    assert rig.load() == ["in/fan/1.wav", "in/oil.csv"]
+    before = rig.signal("vibration.rms")["value"][0]
+    assert rig.store.value("SELECT fault FROM diagnoses") == "unknown"
+    settings = f"{ORDERS}\nshaft_rpm = 1800\nscale = 10\nunits = 'm/s²'\nzone_limits = [0.1, 0.2, 0.3]"
+    assert rig.load(settings) == ["in/fan/1.wav"]
+    assert rig.load(settings) == []
+    assert list(rig.signal("vibration.rms")["value"]) == pytest.approx([10 * before])
+    assert rig.rows("SELECT fault, zone FROM diagnoses") == [("outer race", "D")]
+    assert len(findings(rig.store, "f")["fan"]) == 2
+
+
+def test_a_changed_register_value_recomputes_that_unit_alone(rig):
+    for unit in "abc":
+        rig.record(f"in/{unit}/1.wav", impact=2.0)
+    fleet = "sources = 'in'\nassets = 'register.csv'"
+    settings = (
+        "shaft_rpm = 'RPM'\nbearing = 'type'\nbearings.6205 = {rollers=9, roller_diameter=7.94, pitch_diameter=39.04}"
+    )
+    (rig.root / "register.csv").write_text("unit,rpm,type\na,1800,6205\nb,1000,6205\n")
+    rig.load(settings, fleet)
+    found = rig.rows("SELECT fault, diagnosis FROM diagnoses ORDER BY unit_id")
+    assert [fault == "outer race" for fault, _ in found] == [True, False, False]
+    assert "asset register" in found[2][1]
+    (rig.root / "register.csv").write_text("unit,rpm,type,site\na,1800,6205,x\nb,1800,6205,y\nd,900,6205,z\n")
+    assert rig.load(settings, fleet) == ["in/b/1.wav", "register.csv"]
+    assert rig.rows("SELECT fault FROM snapshots WHERE unit_id = 'b'") == [("outer race",)]
+    assert rig.load(settings, fleet) == []
+    with pytest.raises(SettingError, match='Did you mean "rpm"'):
+        rig.load(settings.replace("RPM", "rmp"), fleet)
+
+
+def test_a_tachometer_gives_the_speed(rig):
+    tachometer = 1.0 * (np.arange(4096) / SAMPLE_RATE * 30 * 4 % 1 < 0.3)
+    rig.record("in/fan/1.wav", 2.0, lambda waveform: np.column_stack([waveform, tachometer]))
+    for stated in ("pulses_per_turn = 4", "shaft_rpm = 1700"):
+        rig.load(f"{ORDERS}\nchannels = ['de', 'tach']\n{stated}")
+        assert list(rig.signal("shaft_rpm")["value"]) == pytest.approx([1800], rel=0.002)
+        assert rig.rows("SELECT channel, fault FROM diagnoses") == [("de", "outer race")]
+
+
+def test_corrupt_members_are_quarantined_by_name_and_workers_load_the_rest(rig, monkeypatch):
+    monkeypatch.setattr(loading, "_CLUSTER_BYTES", 0)
+    monkeypatch.setattr(loading, "_BATCH_FILES", 4)
+    rig.record("one.wav")
+    whole = (rig.root / "one.wav").read_bytes()
+    with zipfile.ZipFile(rig.root / "in.zip", "w") as archive:
+        for number in range(1, 13):
+            archive.writestr(f"fan/{number}.wav", {3: whole[:999], 4: b""}.get(number, whole))
+        offset = archive.getinfo("fan/9.wav").header_offset
+    with (rig.root / "in.zip").open("r+b") as stream:
+        stream.seek(offset + 500)
+        stream.write(b"rot")
+    rig.load(fleet="sources = 'in.zip'")
+    quarantined = rig.rows("SELECT path FROM files WHERE status = 'quarantined' ORDER BY ALL")
+    assert quarantined == [(f"in.zip/fan/{number}.wav",) for number in (3, 4, 9)]
+    assert len(rig.signal("vibration.rms")) == 9
+
+
+def test_a_fault_in_extraction_stops_only_its_own_file(rig, monkeypatch):
+    def extract(snapshots, *others):
+        if any(snapshot.meter == 3 for _, snapshot in snapshots):
+            raise MemoryError
+        return sound(snapshots, *others)
+
+    for number in range(1, 6):
+        rig.record(f"in/fan/{number}.wav")
+    sound = features.extract
+    with monkeypatch.context() as patch:
+        patch.setattr(features, "extract", extract)
+        rig.load()
+    assert list(rig.signal("vibration.rms")["age"]) == [1, 2, 4, 5]
+    assert rig.load() == ["in/fan/3.wav"]
+    assert len(rig.signal("vibration.rms")) == 5
+
+
+def test_an_interrupted_load_resumes_where_it_stopped(rig, monkeypatch):
+    def read_until_five(file, source):
+        if file.name.stem == "5":
+            raise KeyboardInterrupt
+        return read_file(file, source)
+
+    for number in range(1, 7):
+        rig.record(f"in/fan/{number}.wav")
+    read_file = parsing.read_file
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(loading, "_BATCH_FILES", 2)
+        patch.setattr(loading, "_COMMIT_SECONDS", 0)
+        patch.setattr(parsing, "read_file", read_until_five)
+        rig.load()
+    assert rig.rows("SELECT * FROM snapshots") == []
+    assert rig.load() == ["in/fan/5.wav", "in/fan/6.wav"]
+    assert list(rig.signal("vibration.rms")["age"]) == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("units = 'gee'", "not a unit of vibration"),
+        ("features = 'wavelets'", 'Did you mean "wavelet"'),
+        ("bands = [[500, 100]]", "rising order"),
+        ("shaft_rpm = -5", "above 0"),
+        ("shaft_rpm = '1800'", "without quotes"),
+        ("bearing = { rollers = 9, roller_diameter = 39, pitch_diameter = 8 }", "less than pitch_diameter"),
+        ("bearing = { rollers = 9, roller_diameter = 8 }", '"pitch_diameter" is missing'),
+        ("bearing = '6205'", '"bearings" must give'),
+        ("fault_orders = { bpf0 = 3 }", 'Did you mean "bpf'),
+    ],
+)
+def test_a_wrong_setting_is_named(setting, message):
+    with pytest.raises(SettingError, match=message):
+        parse_settings(f"[fleets.f.vibration]\n{setting}")
+
+
+def test_ignore_leaves_out_features(rig):
+    rig.record("in/fan/1.wav")
+    rig.load(fleet="sources = 'in'\nignore = '*.wavelet_*'")
+    signals = {signal for (signal,) in rig.rows("SELECT signal FROM readings")}
+    assert {"vibration.rms", "vibration.wavelet_1"} & signals == {"vibration.rms"}

@@ -1,0 +1,1 @@
+"""The private store and its published copy: opening, migrating, publishing and trimming them."""

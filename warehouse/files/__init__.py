@@ -1,0 +1,1 @@
+"""Source files: finding them, opening archives, and the ledger of what is loaded."""

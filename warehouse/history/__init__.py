@@ -1,0 +1,1 @@
+"""A fleet's stored readings, and the `Fleet` that is made of them."""

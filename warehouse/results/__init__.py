@@ -1,0 +1,1 @@
+"""What runs have concluded: models and estimates, and the ways in which they are read back."""
