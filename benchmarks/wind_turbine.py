@@ -17,9 +17,9 @@ from scipy.io import savemat
 from benchmarks.measuring import markdown
 from benchmarks.without_prefect import load_sources
 from rulcore.curves import Curves
-from rulcore.degradation.indicator import HealthIndicator
+from rulcore.degradation.exponential.indicator import HealthIndicator
+from rulcore.degradation.exponential.log_line import LogLine
 from rulcore.degradation.limits import ends_of
-from rulcore.degradation.log_line import LogLine
 from rulcore.evaluation.metrics import ALPHA, alpha_lambda, alpha_mass
 from rulcore.fleet import Fleet
 from rulcore.models.exponential import ExponentialModel

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Floats, Ints
-from rulcore.degradation.baseline import FEWEST_IN_BASELINE, watch_signal
+from rulcore.degradation.control_chart import FEWEST_IN_BASELINE, watch_signal
 from rulcore.degradation.history import condition_values
 from rulcore.fleet import Fleet
 from rulcore.words import listing, number

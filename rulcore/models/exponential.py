@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from rulcore.arrays import Floats, Record
-from rulcore.degradation.averaged import averaged_passage, prepare
-from rulcore.degradation.experience import Experience
+from rulcore.degradation.exponential.averaged import averaged_passage, prepare
+from rulcore.degradation.exponential.experience import Experience
+from rulcore.degradation.exponential.indicator import LEAST_MONOTONICITY, HealthIndicator
+from rulcore.degradation.exponential.log_line import PHI, LogLine
 from rulcore.degradation.history import History
-from rulcore.degradation.indicator import LEAST_MONOTONICITY, HealthIndicator
 from rulcore.degradation.limit_model import Follower, LimitModel, limit_key, training_histories
 from rulcore.degradation.limits import check_thresholds, ends_of
-from rulcore.degradation.log_line import PHI, LogLine
 from rulcore.degradation.passage import FEWEST_READINGS, LEVELS, Passage
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points, Threshold

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Floats, Record
+from rulcore.degradation.exponential.indicator import running_means
 from rulcore.degradation.history import condition_values
-from rulcore.degradation.indicator import running_means
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet
 from rulcore.history.regimes import Regimes

@@ -6,15 +6,15 @@ from scipy.integrate import solve_ivp
 from scipy.stats import invgauss, norm
 
 from benchmarks.real_paths import real_paths, straight_line
-from rulcore.degradation.averaged import prepare
-from rulcore.degradation.bins import Bins
-from rulcore.degradation.growth import LAWS, SHAPES
+from rulcore.degradation.exponential.averaged import prepare
+from rulcore.degradation.exponential.bins import Bins
+from rulcore.degradation.exponential.growth import LAWS, SHAPES
+from rulcore.degradation.exponential.hypotheses import Hypotheses
+from rulcore.degradation.exponential.indicator import HealthIndicator, running_means
+from rulcore.degradation.exponential.log_line import LogLine
+from rulcore.degradation.exponential.posterior import Draws, Posterior
 from rulcore.degradation.history import History
-from rulcore.degradation.hypotheses import Hypotheses
-from rulcore.degradation.indicator import HealthIndicator, running_means
-from rulcore.degradation.log_line import LogLine
 from rulcore.degradation.passage import LEVELS
-from rulcore.degradation.posterior import Draws, Posterior
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Points
 from rulcore.models.exponential import ExponentialModel

@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 from scipy.special import logsumexp, softmax, stdtrit
 
 from rulcore.arrays import Array, Floats, Record
+from rulcore.degradation.exponential.posterior import BEND_CLASSES, KINDS, WANDER_CHANCES, Habits, Posterior
 from rulcore.degradation.history import History
 from rulcore.degradation.passage import LEVELS, SURE_OF_TREND
-from rulcore.degradation.posterior import BEND_CLASSES, KINDS, WANDER_CHANCES, Habits, Posterior
 
 FEWEST_TEACHERS = 3
 

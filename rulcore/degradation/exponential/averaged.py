@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rulcore.degradation.experience import Experience
-from rulcore.degradation.growth import LAWS
+from rulcore.degradation.exponential.experience import Experience
+from rulcore.degradation.exponential.growth import LAWS
+from rulcore.degradation.exponential.posterior import Draws, Posterior
 from rulcore.degradation.history import History
 from rulcore.degradation.limit_model import describe_trend
 from rulcore.degradation.passage import FEWEST_READINGS, SURE_OF_TREND, Passage, quantiles_of
-from rulcore.degradation.posterior import Draws, Posterior
 from rulcore.degradation.spikes import middle
 from rulcore.fleet import Fleet, Threshold
 from rulcore.words import number

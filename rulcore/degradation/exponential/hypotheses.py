@@ -16,8 +16,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from rulcore.arrays import Floats, Ints
-from rulcore.degradation.bins import LEAST_NOISE, Bins
-from rulcore.degradation.growth import SHAPES
+from rulcore.degradation.exponential.bins import LEAST_NOISE, Bins
+from rulcore.degradation.exponential.growth import SHAPES
 
 WANDERS = 6
 """How many shares of random walk are tried, from none to nearly all of the noise."""

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from rulcore.arrays import Floats, Ints
-from rulcore.degradation.bins import Bins
-from rulcore.degradation.growth import LAWS, SHAPES, Shapes, shape_chances
+from rulcore.degradation.exponential.bins import Bins
+from rulcore.degradation.exponential.growth import LAWS, SHAPES, Shapes, shape_chances
+from rulcore.degradation.exponential.hypotheses import WANDERS, Hypotheses
 from rulcore.degradation.history import History
-from rulcore.degradation.hypotheses import WANDERS, Hypotheses
 
 FEWEST_TO_FIT = 4
 
