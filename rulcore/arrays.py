@@ -12,6 +12,11 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def rejoined(chosen: Bools) -> Ints:
+    """The positions that restore the order of rows that were split into the chosen ones, and then the rest."""
+    return np.argsort(np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)))
+
+
 def _decode(value: Any) -> NDArray[Any]:
     if isinstance(value, dict):
         value = np.frombuffer(base64.b64decode(value["data"]), value["dtype"]).reshape(value["shape"]).copy()

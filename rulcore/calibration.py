@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from rulcore.arrays import Array, Bools, Floats, Record
+from rulcore.arrays import Array, Bools, Floats, Record, rejoined
 from rulcore.curves import Curves
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.sampling import scattered
@@ -91,10 +91,7 @@ class Calibration(Record):
         corrected = self._corrected(_with_tails(raw, self.failures), raw.mean())
         mean = corrected.mean() if len(self.centres) else raw.mean()
         new = _widened(corrected, _widening(self.failures), mean)
-        if closed.all():
-            return new
-        order = np.argsort(np.append(np.flatnonzero(closed), np.flatnonzero(~closed)))
-        return Curves.concat([new, curves.take(~closed)]).take(order)
+        return new if closed.all() else Curves.concat([new, curves.take(~closed)]).take(rejoined(closed))
 
     def _corrected(self, curves: Curves, mean: Floats) -> Curves:
         wanted = _Z[2:-3]

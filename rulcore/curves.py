@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from rulcore.arrays import Bools, Floats, Ints
 
+INTERVAL = (0.05, 0.95)
+"""The chances of failure at the two ends of every published interval."""
+
 
 @dataclass(frozen=True)
 class Curves:

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rulcore.curves import Curves
+from rulcore.curves import INTERVAL, Curves
 from rulcore.degradation.limits import past_limit
 from rulcore.fleet import Fleet, Points
 from rulcore.models.base import Forecast
 
-INTERVAL = (0.05, 0.95)
 _HORIZON_SHARE = 0.2
 
 

@@ -130,6 +130,10 @@ class Fleet:
         lives = self.lives[self.lives["outcome"] == "running"]
         return Points(lives.index.to_numpy(np.int64), lives["age"].to_numpy(float))
 
+    def ends(self) -> Points:
+        """Every life at its end, or at its present age."""
+        return Points(self.lives.index.to_numpy(np.int64), self.lives["age"].to_numpy(float))
+
     def select(self, life_id: ArrayLike) -> Self:
         """The fleet of the given lives alone, which keep their ids."""
         ids = np.unique(np.asarray(life_id, np.int64))

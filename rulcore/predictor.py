@@ -13,7 +13,6 @@ from rulcore.errors import DataError
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
 from rulcore.models.base import Forecast, Model, Reason
-from rulcore.models.baseline import with_caveat
 
 FORMAT_VERSION = 1
 
@@ -32,7 +31,7 @@ class Predictor:
         if self.calibration is None:
             return forecast
         if caveat := self.calibration.caveat:
-            forecast = with_caveat(forecast, is_closed(forecast.curves), caveat)
+            forecast = forecast.with_caveat(is_closed(forecast.curves), caveat)
         return replace(forecast, curves=self.calibration.apply(forecast.curves))
 
     def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:

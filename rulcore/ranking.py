@@ -5,12 +5,14 @@ order of age, with none missing. A measure is NaN where the paths are too few or
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Floats
 from rulcore.fleet import Fleet
+from rulcore.history.smoothing import trailing_means
 
 SMOOTHING = 6
 """The current value and five earlier ones, as in MathWorks' wind-turbine bearing example."""
@@ -19,17 +21,6 @@ _SHORTEST_PATH = 3
 """Any two points lie on a monotone line."""
 _FRACTIONS = np.linspace(0, 1, 101)
 _LIVES_AT_ONCE = 512
-
-
-def trailing_mean(values: Floats, window: int = SMOOTHING) -> Floats:
-    """The mean of each value and up to `window` − 1 before it."""
-    if not len(values):
-        return values
-    # Summed from the changes, a flat stretch stays exactly flat, so rounding cannot pass for a rise or a fall.
-    total = np.zeros(len(values))
-    for lag in range(1, min(window, len(values))):
-        total[lag:] += values[:-lag] - values[lag:]
-    return values + total / np.minimum(np.arange(1, len(values) + 1), window)
 
 
 def monotonicity(paths: Sequence[Floats]) -> float:
@@ -90,11 +81,9 @@ def rank_signals(fleet: Fleet, signals: Sequence[str] | None = None, window: int
 
 def _measure(fleet: Fleet, signal: str, window: int) -> tuple[float, float, float]:
     values = fleet.readings[signal].to_numpy(float)
-    paths, whole_paths, whole_ages = [], [], []
-    for start, stop, failed in zip(*fleet.spans(fleet.lives.index), fleet.failed, strict=True):
-        present = start + np.flatnonzero(~np.isnan(values[start:stop]))
-        paths.append(trailing_mean(values[present], window))
-        if failed:
-            whole_paths.append(paths[-1])
-            whole_ages.append(fleet.rows.age[present])
+    present = fleet.rows.take(~np.isnan(values))
+    smoothed = trailing_means(values[~np.isnan(values)], present.life_id, window)
+    starts = np.searchsorted(present.life_id, fleet.lives.index[1:])
+    paths, ages = np.split(smoothed, starts), np.split(present.age, starts)
+    whole_paths, whole_ages = (list(compress(each, fleet.failed)) for each in (paths, ages))
     return monotonicity(paths), trendability(whole_paths, whole_ages), prognosability(whole_paths)

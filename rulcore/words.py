@@ -43,9 +43,9 @@ def chance(value: float) -> str:
     return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
 
 
-def span(age: float, age_unit: str) -> str:
-    """A stretch of age that is an estimate, and so is worth two figures: "3.9 days", "1 day", "177 cycles"."""
-    text = number(age, 2)
+def span(age: float, age_unit: str, figures: int = 2) -> str:
+    """A stretch of age: "3.9 days", "1 day", "177 cycles". An estimate is worth two figures, and a fact more."""
+    text = number(age, figures)
     return f"{text} {age_unit.removesuffix('s') if text == '1' else age_unit}"
 
 

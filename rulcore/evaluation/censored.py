@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Bools, Floats
+from rulcore.curves import INTERVAL
 from rulcore.evaluation import metrics
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.fleet import Fleet
-from rulcore.learning.examples import typical_life
 from rulcore.survival.kaplan_meier import KaplanMeier, kaplan_meier
+from rulcore.survival.summary import typical_life
 
 _TIMES = 40
 _LIVES_AHEAD = 1.25  # With no cap, the Brier score looks this many typical lives ahead.
@@ -64,7 +65,7 @@ class Judge:
     @cached_property
     def interval(self) -> Floats:
         """The 5% and 95% points, (moments, 2). One that a curve never reaches is its last knot."""
-        ends = self.held.curves.quantile([0.05, 0.95])
+        ends = self.held.curves.quantile(INTERVAL)
         return np.where(np.isnan(ends), self.held.curves.ahead[:, -1:], ends)
 
     @cached_property
@@ -77,7 +78,7 @@ class Judge:
     def coverage(self, rows: Bools | slice = slice(None)) -> float:
         """The share of the chosen moments whose true remaining life lay within the 90% interval."""
         held, (low, high) = self.held, self.interval.T
-        high = np.where(held.curves.survival[:, -1] > 0.05, np.inf, high)
+        high = np.where(held.curves.survival[:, -1] > INTERVAL[0], np.inf, high)
         weight = self.known(np.column_stack([low, high])) * held.weight[:, None]
         early = metrics.weighted_mean((held.failed & (held.remaining < low * (1 - 1e-9)))[rows], weight[rows, 0])
         late = metrics.weighted_mean((held.remaining > high * (1 + 1e-9))[rows], weight[rows, 1])

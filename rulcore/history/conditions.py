@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Bools, Floats, Ints, Record
+from rulcore.columns import as_floats
 
 MOST_LEVELS = 10
 """A condition with more settings than this is treated as continuous."""
@@ -75,7 +76,7 @@ class Condition(Record):
             position = pd.Index(self.labels).get_indexer(column.cat.categories.astype(str))
             values = np.append(position, np.nan)[column.cat.codes.to_numpy()]
         else:
-            values = numbers(column)
+            values = as_floats(column)
         gappy = self.steady and np.isnan(values).any()
         return pd.Series(values).groupby(life_id).ffill().to_numpy() if gappy else values
 
@@ -95,13 +96,6 @@ class Condition(Record):
             return self.level(values)
         edges = np.nanquantile(values, np.linspace(0, 1, 7)[1:-1])
         return np.where(np.isnan(values), -1, np.searchsorted(edges, values))
-
-
-def numbers(column: pd.Series) -> Floats:
-    """A column as floats, with NaN for whatever is not a number."""
-    if column.dtype.kind == "f":
-        return column.to_numpy()
-    return pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
 
 
 def influence(bins: Ints, signals: pd.DataFrame) -> float:

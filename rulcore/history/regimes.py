@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rulcore.arrays import Array, Floats, Ints, Record
+from rulcore.columns import as_floats, usual_range
 from rulcore.fleet import Fleet
-from rulcore.history.conditions import MISSING, Condition, find_conditions, influence, numbers
+from rulcore.history.conditions import MISSING, Condition, find_conditions, influence
 from rulcore.sampling import scattered
 
 _FIT_ROWS = 30_000  # Enough to pin down every mean to a hundredth of its spread.
@@ -17,7 +18,6 @@ _SENSITIVE = 0.3  # A signal with this share of its variance due to conditions c
 _MOST_REGIMES = 40
 _REGIME_ROWS = 5  # A combination of levels with fewer readings than this is not a regime.
 _POOLED_ROWS = 20  # A regime's spread is drawn towards the pooled one as if by this many readings.
-_TRIM = 0.0005  # This share at each end of a signal is left out of its mean and spread, as possible glitches.
 
 
 class Regimes(Record):
@@ -106,7 +106,7 @@ class Regimes(Record):
         scores = np.full((len(regime), len(self.signals)), np.nan, order="F")
         for k, name in enumerate(self.signals):
             if name in fleet.readings:
-                offset = numbers(fleet.readings[name]) - self.centre[k]
+                offset = as_floats(fleet.readings[name]) - self.centre[k]
                 usual = self.effects[regime, k] + terms @ self.effects[count:, k]
                 scores[:, k] = (offset - usual) / self.spreads[regime, k]
                 scores[unknown, k] = np.nan if self.sensitive[k] else offset[unknown] / self.scale[k]
@@ -143,9 +143,9 @@ def _sample(count: int) -> Ints:
 
 
 def _trimmed(signals: pd.DataFrame) -> pd.DataFrame:
-    """The signals without their most extreme values, unless those are all that a signal shows."""
-    low, high = signals.quantile(_TRIM, interpolation="lower"), signals.quantile(1 - _TRIM, interpolation="higher")
-    return signals.where(((signals >= low) & (signals <= high)) | (low == high)).reset_index(drop=True)
+    """The signals without their glitches."""
+    low, high = usual_range(signals)
+    return signals.where((signals >= low) & (signals <= high)).reset_index(drop=True)
 
 
 def _conditions(fleet: Fleet, readings: pd.DataFrame, life_id: Ints, signals: list[str]) -> list[Condition]:

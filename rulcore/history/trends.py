@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Bools, Floats, Ints, Record
+from rulcore.columns import as_floats, usual_range, widened_range
 from rulcore.fleet import Fleet, Points
-from rulcore.history.conditions import numbers
 from rulcore.history.gaps import GapFiller
 from rulcore.history.regimes import Regimes
 from rulcore.history.smoothing import smooth
@@ -20,7 +20,6 @@ _LEAST_GAPS = np.array([0.5, 1.0, 2.0, 4.0])  # Where readings are sparse, the s
 _EARLY_SHARE = 0.15  # A unit's own early level is its mean over this share of a typical life.
 _MOST_LABELS = 12  # Only a category's commonest values become features.
 _STRANGE = 0.25  # A level this share of the training range beyond it is strange. Readings are cut at twice that.
-_EXTREME = 0.0005
 
 
 class Channel(Record):
@@ -40,7 +39,7 @@ class Channel(Record):
         if self.column not in readings:
             return np.full(len(readings), np.nan)
         column = readings[self.column]
-        values = numbers(column) if self.label is None else np.where(column.isna(), np.nan, column == self.label)
+        values = as_floats(column) if self.label is None else np.where(column.isna(), np.nan, column == self.label)
         return (values - self.centre) / self.scale
 
 
@@ -118,7 +117,7 @@ class History(Record):
             context=_channels(fleet.readings[setting]),
             half_lives=np.maximum(HALF_LIVES * typical_life, _LEAST_GAPS * gap),
             early_span=early_span,
-            ranges=_ranges(values),
+            ranges=usual_range(values),
             from_new=bool(young.mean() >= 0.5),
         )
         _, table, *_ = history._summarize(fleet, points)
@@ -137,27 +136,24 @@ class History(Record):
 
     def strange(self, trends: Trends) -> Bools:
         """Which signals are well outside their range in training, (points, signals)."""
-        low, high = self._limits(_STRANGE)
+        low, high = widened_range(self.ranges, _STRANGE)
         return ((trends.means[:, 0] < low) | (trends.means[:, 0] > high)) & ~trends.guessed
-
-    def _limits(self, margin: float) -> Floats:
-        return self.ranges + margin * np.array([[-1], [1]]) * np.ptp(self.ranges, axis=0)
 
     def _summarize(self, fleet: Fleet, points: Points) -> tuple[Ints, Floats, Bools, Floats]:
         """The rows; a table of their trends with gaps; the guessed signals; and how long a late life was watched."""
         count = len(self.signals)
         values = _standardized(fleet, self.regimes, self.signals)
-        np.clip(values, *self._limits(2 * _STRANGE), out=values)
+        np.clip(values, *widened_range(self.ranges, 2 * _STRANGE), out=values)
         usable = np.where(np.isnan(values).all(axis=1), -1, np.arange(len(values)))
         rows = np.append(np.maximum.accumulate(usable), -1)[fleet.rows_at(points)]
         rows = np.where(rows >= fleet.spans(points.life_id)[0], rows, -1)
 
         wanted, position = np.unique(rows[rows >= 0], return_inverse=True)
         at = fleet.rows.take(wanted)
-        where = np.array(fleet.rows.age), fleet.spans(at.life_id)[0], wanted
-        means, early, first, latest = smooth(values, *where, np.array(self.half_lives), self.early_span)
+        where = fleet.rows.age, fleet.spans(at.life_id)[0], wanted
+        means, early, first, latest = smooth(values, *where, self.half_lives, self.early_span)
         setting = _read(fleet, self.context)
-        context = smooth(setting, *where, np.array(self.half_lives[-1:]), self.early_span)[0][:, 0]
+        context = smooth(setting, *where, self.half_lives[-1:], self.early_span)[0][:, 0]
 
         known = fleet.lives["age_known"].loc[at.life_id].to_numpy(bool)
         late = ((first > self.early_span) | ~known[:, None]) & self.from_new
@@ -200,9 +196,3 @@ def _read(fleet: Fleet, channels: tuple[Channel, ...]) -> Floats:
 def _standardized(fleet: Fleet, regimes: Regimes, signals: tuple[Channel, ...]) -> Floats:
     numeric, states = regimes.standardize(fleet), signals[len(regimes.signals) :]
     return np.asfortranarray(np.hstack([numeric, _read(fleet, states)])) if states else numeric
-
-
-def _ranges(values: pd.DataFrame) -> Floats:
-    """Each column's range without its most extreme values, unless those are all that it shows."""
-    trimmed = np.array([values.quantile(_EXTREME), values.quantile(1 - _EXTREME)], float)
-    return np.nan_to_num(np.where(trimmed[1] > trimmed[0], trimmed, np.array([values.min(), values.max()], float)))

@@ -44,7 +44,7 @@ def describe_literal(literal: Literal, feature: Feature, history: History, fleet
         return f"{subject} {verb}{extent} {'above' if rising else 'below'} its early level"
     # An exponentially weighted mean has the same mean age as a plain one over 2 / ln 2 half-lives.
     span = float(f"{2.885 * history.half_lives[feature.scale]:.2g}")
-    average = f"{'over' if rising else 'under'} its {span:.10g}-{fleet.age_unit.rstrip('s')} average"
+    average = f"{'over' if rising else 'under'} its {span:.10g}-{fleet.age_unit.removesuffix('s')} average"
     if moved:
         return f"{subject} is {'climbing' if rising else 'dropping'} ({f'{amount} or more ' * bool(value)}{average})"
     return f"{subject} is not {'climbing' if rising else 'dropping'} fast (less than {amount} {average})"

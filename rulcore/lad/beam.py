@@ -9,10 +9,10 @@ rows as on a thousand. Whatever a sample suggests is checked on all rows before 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from rulcore.arrays import Floats, Ints
+from rulcore.compiled import compiled
 from rulcore.lad.bits import Bits
 
 _SAMPLE = 256  # Rows of each side that are counted. With no more than this under a pattern, the counts are exact.
@@ -43,7 +43,7 @@ class Task(NamedTuple):
     stride: float
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def search(task: Task, start: Ints, width: int) -> tuple[Ints, float]:
     """The best pattern that a beam of `width` grows from `start`, and its worth, which is 0 if there is none."""
     chains = len(task.allowed)
@@ -70,7 +70,7 @@ def search(task: Task, start: Ints, width: int) -> tuple[Ints, float]:
     return _polish(task, best, best_value) if best_value > 0 else (best, 0.0)
 
 
-@njit(cache=True)
+@compiled()
 def _rate_steps(
     task: Task, pattern: Ints, cover: Bits, prior: float, to_beat: float, gains: Floats, steps: Ints
 ) -> tuple[int, int]:
@@ -107,7 +107,7 @@ def _rate_steps(
     return finish
 
 
-@njit(cache=True)
+@compiled()
 def _advance(
     task: Task, patterns: Ints, covers: Bits, gains: Floats, steps: Ints, to_beat: float
 ) -> tuple[Ints, Bits, int]:
@@ -142,7 +142,7 @@ def _advance(
     return grown, narrowed, size
 
 
-@njit(cache=True)
+@compiled()
 def _polish(task: Task, pattern: Ints, value: float) -> tuple[Ints, float]:
     """Drop each literal that is not needed, or swap it for a better one, until nothing changes."""
     cover, gains, steps = np.empty_like(task.positive), np.zeros(len(pattern)), pattern.copy()
@@ -168,7 +168,7 @@ def _polish(task: Task, pattern: Ints, value: float) -> tuple[Ints, float]:
     return pattern, value
 
 
-@njit(cache=True)
+@compiled()
 def _tally(task: Task, cover: Bits, side: Bits) -> tuple[Floats, int]:
     """Of the covered rows of one side, in about how many each literal holds, and exactly how many there are."""
     chains = len(task.allowed)
@@ -194,7 +194,7 @@ def _tally(task: Task, cover: Bits, side: Bits) -> tuple[Floats, int]:
     return counts, total
 
 
-@njit(cache=True)
+@compiled()
 def _value(task: Task, positives: float, negatives: float) -> float:
     """What a pattern is worth, as `Limits` defines it; 0 if it breaks a limit."""
     if positives < task.min_coverage or positives < task.min_purity * (positives + negatives) - _SLACK:
@@ -202,7 +202,7 @@ def _value(task: Task, positives: float, negatives: float) -> float:
     return positives - task.min_purity * negatives
 
 
-@njit(cache=True)
+@compiled()
 def _value_of(task: Task, pattern: Ints) -> float:
     cover = np.empty_like(task.positive)
     if not _fill_cover(task, pattern, cover):
@@ -210,7 +210,7 @@ def _value_of(task: Task, pattern: Ints) -> float:
     return _value(task, float(_count(cover, task.positive)), float(_count(cover, task.negative)))
 
 
-@njit(cache=True)
+@compiled()
 def _fill_cover(task: Task, pattern: Ints, cover: Bits) -> int:
     """Set `cover` to the rows of either side that the pattern covers, and return its degree."""
     degree = 0
@@ -225,7 +225,7 @@ def _fill_cover(task: Task, pattern: Ints, cover: Bits) -> int:
     return degree
 
 
-@njit(cache=True)
+@compiled()
 def _count(cover: Bits, side: Bits) -> int:
     total = 0
     for word in range(len(cover)):
@@ -233,7 +233,7 @@ def _count(cover: Bits, side: Bits) -> int:
     return total
 
 
-@njit(cache=True)
+@compiled()
 def _ones(word: np.uint64) -> np.int64:
     """The number of set bits. The compiler knows this idiom, and emits the processor's own instruction."""
     word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)

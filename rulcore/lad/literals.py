@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Bools, Floats, Record
+from rulcore.columns import as_floats
 from rulcore.words import listing
 
 
@@ -82,7 +83,7 @@ def as_numbers(values: pd.Series, ranks: tuple[str, ...] = ()) -> Floats:
     if ranks:
         codes = as_categories(values).set_categories(ranks).codes
         return np.where(codes >= 0, codes + 1.0, np.nan)
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = as_floats(values)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 

@@ -7,10 +7,10 @@ curve is always a mixture of those and the fleet's, and following the shares is 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array, diags_array
 
 from rulcore.arrays import Floats, Ints
+from rulcore.compiled import compiled
 
 _NEGLIGIBLE = 1e-200  # A smaller share is dropped, before it sinks to where the processor is a hundred times slower.
 
@@ -63,7 +63,7 @@ def class_updates(labels: Ints, life_id: Ints, classes: int) -> Updates:
     return Updates(csr_array((1 - keep[rows], (rows, labels[rows])), (len(labels), classes)), keep)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _follow(
     starts: Ints, curves: Ints, gains: Floats, keep: Floats, first: Ints, last: Ints, order: Ints, shares: Floats
 ) -> None:

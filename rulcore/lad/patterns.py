@@ -1,7 +1,8 @@
 """Learned patterns: which rows they cover, the class that they vote for, and how they are published."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,11 @@ class Support(Record):
 
     lives: int
     units: tuple[str, ...]
+
+    @classmethod
+    def of(cls, unit_ids: Collection[str]) -> Self:
+        """From the unit of each life."""
+        return cls(lives=len(unit_ids), units=tuple(sorted(set(unit_ids)))[:_LISTED_UNITS])
 
 
 class PatternSet(Record):
@@ -105,7 +111,7 @@ def find_support(
     for position, pattern in enumerate(patterns.patterns):
         rows = by_pattern.indices[by_pattern.indptr[position] : by_pattern.indptr[position + 1]]
         behind = np.unique(life[rows[labels[rows] == pattern.label]])
-        support.append(Support(lives=len(behind), units=tuple(dict.fromkeys(units[behind]))[:_LISTED_UNITS]))
+        support.append(Support.of(units[behind]))
     return tuple(support)
 
 

@@ -9,12 +9,13 @@ from rulcore.arrays import Bools, Floats, Ints
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points
 from rulcore.history.trends import History, Trends
-from rulcore.learning.examples import Outcomes, gather, horizon, typical_life, with_late_copies
+from rulcore.learning.examples import Outcomes, gather, horizon, with_late_copies
 from rulcore.learning.lessons import Lesson, complete_targets
 from rulcore.learning.modes import ModeGuide
 from rulcore.learning.outlook import Outlook
 from rulcore.sampling import canonical, life_weights, moments, unit_folds
 from rulcore.survival.lifetime import mode_numbers
+from rulcore.survival.summary import typical_life
 
 LEAST_FAILURES = 3
 

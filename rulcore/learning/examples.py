@@ -10,17 +10,11 @@ from rulcore.arrays import Bools, Floats, Ints
 from rulcore.fleet import Fleet, Points
 from rulcore.history.trends import History, Trends
 from rulcore.sampling import scattered
-from rulcore.survival.kaplan_meier import kaplan_meier
+from rulcore.survival.summary import typical_life
 
 _HORIZON_SHARE = 0.6  # With no cap, look this share of a typical life ahead. Signals seldom see further.
 _LATEST_START = 0.8  # As a share of a life.
 _LEAST_HORIZON = 0.25  # A smaller cap would leave the curves of most units to age alone.
-
-
-def typical_life(fleet: Fleet) -> float:
-    """The Kaplan-Meier mean life, up to the greatest age seen."""
-    curve = kaplan_meier(fleet.lives["age"], fleet.failed, fleet.lives["entry_age"]).bridged()
-    return float(np.diff(curve.age, prepend=0, append=curve.oldest) @ np.append(1.0, curve.survival)) or 1.0
 
 
 def horizon(fleet: Fleet) -> float:

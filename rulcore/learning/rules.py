@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from rulcore.arrays import Bools, Floats, Ints
+from rulcore.compiled import compiled
 from rulcore.lad.binarize import BinaryTable
 
 HORIZONS = np.array([0.08, 0.16, 0.28, 0.4, 0.56, 0.72, 0.88, 1.0])
@@ -130,7 +130,9 @@ class RuleSearch:
     def _best(self, pull: Floats, pattern: Conjunction, sides: tuple[int, ...], count: int) -> list[tuple[int, int]]:
         """The literals that best narrow a pattern, each from a chain of its own, with the sign of their effect."""
         rows, starts = self._cover(pattern).nonzero()[0], self.table.starts
-        gains, places = _scan(self._above, rows, pull, self.share, starts, self.penalty, _LEAST_SHARE * len(pull))
+        gains, places = np.zeros((2, len(starts) - 1)), np.zeros((2, len(starts) - 1), np.int64)
+        sums = np.zeros((self._above.shape[1], np.diff(starts).max(initial=0) + 1, 3))
+        _scan(self._above, rows, pull, self.share, starts, self.penalty, _LEAST_SHARE * len(pull), sums, gains, places)
         gains *= self._allowed[sides]
         for literal in pattern:
             gains[:, self._chain[literal]] = 0
@@ -181,17 +183,25 @@ def _signed_ridge(gram: Floats, moments: Floats, signs: Floats) -> tuple[Ints, F
         kept = np.delete(kept, (effects * signs[kept]).argmin())
 
 
-@numba.njit(cache=True)
+@compiled()
 def _scan(
-    depth: NDArray[np.uint16], rows: Ints, pull: Floats, share: Floats, starts: Ints, penalty: float, least: float
-) -> tuple[Floats, Ints]:
-    """For each chain, its literal that explains most of the residual among `rows`, and how much.
+    depth: NDArray[np.uint16],
+    rows: Ints,
+    pull: Floats,
+    share: Floats,
+    starts: Ints,
+    penalty: float,
+    least: float,
+    sums: Floats,
+    gains: Floats,
+    places: Ints,
+) -> None:
+    """Fill `places` with each chain's literal that explains most of the residual among `rows`, `gains` with how much.
 
-    Both have shape (2, chains): first for a negative effect, then for a positive one.
+    Both have shape (2, chains): first for a negative effect, then for a positive one. `sums` is room to work in.
     `depth` has the "above" chains alone. The "at most" chain that follows each covers the other rows, in reverse.
     """
     width = depth.shape[1]
-    sums = np.zeros((width, np.diff(starts).max() + 1, 3))
     whole_pull = whole_share = 0.0
     for row in rows:
         own_pull, own_share = pull[row], share[row]
@@ -201,7 +211,6 @@ def _scan(
             sums[column, cell, 0] += own_pull
             sums[column, cell, 1] += own_share
             sums[column, cell, 2] += 1
-    gains, places = np.zeros((2, 2 * width)), np.zeros((2, 2 * width), np.int64)
     for column in range(width):
         cuts = starts[2 * column + 1] - starts[2 * column]
         low_pull = low_share = low_count = 0.0
@@ -216,4 +225,3 @@ def _scan(
                 gain = lean**2 / (mass * (1 - mass) + penalty)
                 if least <= count < len(rows) and gain > gains[int(lean > 0), chain]:
                     gains[int(lean > 0), chain], places[int(lean > 0), chain] = gain, place
-    return gains, places

@@ -2,11 +2,16 @@
 
 from typing import Any, Self
 
-import numba
 import numpy as np
+import sklearn
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from rulcore.arrays import Array, Floats, Ints, Record
+from rulcore.compiled import compiled
+from rulcore.errors import RulError
+
+_CHECKED_ROWS = 200
+_TESTED_WITH = "1.9.1"
 
 
 class Trees(Record):
@@ -29,15 +34,34 @@ class Trees(Record):
     def fit(cls, table: Floats, target: Floats, weight: Floats, **settings: Any) -> Self:
         """Least-squares boosting, with the settings of `HistGradientBoostingRegressor`."""
         weights = None if np.ptp(weight) == 0 else weight / weight.mean()
-        return cls.of(HistGradientBoostingRegressor(early_stopping=False, **settings).fit(table, target, weights))
+        fitted = HistGradientBoostingRegressor(early_stopping=False, **settings).fit(table, target, weights)
+        return cls.of(fitted, table[:: len(table) // _CHECKED_ROWS + 1])
 
     @classmethod
-    def of(cls, fitted: HistGradientBoostingRegressor) -> Self:
-        """The trees of a regressor. scikit-learn has no public way to them, so a test compares the predictions."""
+    def of(cls, fitted: HistGradientBoostingRegressor, sample: Floats) -> Self:
+        """The trees of a regressor. They are private to scikit-learn, so the copy must predict `sample` as they do."""
+        unreadable = RulError(
+            f"rulcore cannot read the trees of scikit-learn {sklearn.__version__}. Upgrade rulcore, install "
+            f"scikit-learn=={_TESTED_WITH}, or use another model, such as lad-horizon."
+        )
+        try:
+            trees = cls._copied(fitted)
+            agree = np.allclose(trees.predict(sample), fitted.predict(sample))
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise unreadable from error
+        if not agree:
+            raise unreadable
+        return trees
+
+    @classmethod
+    def _copied(cls, fitted: HistGradientBoostingRegressor) -> Self:
         trees = [predictor.nodes for (predictor,) in fitted._predictors]
         sizes = np.array([len(tree) for tree in trees])
         nodes, roots = np.concatenate(trees), np.cumsum(sizes) - sizes
         children = np.column_stack([nodes["left"], nodes["right"]]) + np.repeat(roots, sizes)[:, None]
+        # A child that came before its parent could send the walk round for ever.
+        if (children <= np.arange(len(nodes))[:, None])[nodes["is_leaf"] == 0].any():
+            raise ValueError("the nodes are not in the order of their growth")
         return cls(
             start=float(fitted._baseline_prediction.item()),
             roots=roots,
@@ -51,7 +75,7 @@ class Trees(Record):
         return self.start + _walk(np.ascontiguousarray(table), self.roots, self.feature, self.value, self.children)
 
 
-@numba.njit(cache=True, boundscheck=True)
+@compiled(boundscheck=True)
 def _walk(table: Floats, roots: Ints, feature: Ints, value: Floats, children: Ints) -> Floats:
     total = np.zeros(len(table))
     for row in range(len(table)):

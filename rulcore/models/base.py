@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -45,6 +45,12 @@ class Forecast:
         change = rows & ~np.isin(self.status, STATUSES[: STATUSES.index(status)])
         statuses = np.where(change, np.array(status, object), self.status)
         return type(self)(self.curves, statuses, np.where(change, np.asarray(reason, object), self.reason), self.modes)
+
+    def with_caveat(self, rows: Bools, text: str | ArrayLike) -> Self:
+        """Add a sentence (one, or one a point) to the reasons of `rows`, and leave their statuses as they are."""
+        reasons, texts = self.reason.copy(), np.broadcast_to(np.asarray(text, object), self.reason.shape)
+        reasons[rows] = [f"{old} {new}" if old else new for old, new in zip(reasons[rows], texts[rows], strict=True)]
+        return replace(self, reason=reasons)
 
 
 @dataclass(frozen=True)

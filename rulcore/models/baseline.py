@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Bools, Floats, Ints, Record
-from rulcore.curves import Curves
+from rulcore.curves import INTERVAL, Curves
 from rulcore.fleet import Fleet, Points
 from rulcore.models.base import Forecast, Reason
 from rulcore.survival.lifetime import Lifetime, Remaining, mode_names
 from rulcore.survival.strata import ENOUGH_FAILURES, Strata, first_seen_in_mid_life
-from rulcore.words import number
+from rulcore.words import span
 
 NO_READINGS = "It has no readings yet, so this rests on age alone."
 
 _BATCH = 4096  # Points at a time, which keeps the working arrays to tens of megabytes.
 _MOSTLY = 0.5  # With more of a curve than this resting on the Weibull, so does its median.
-_UNFINISHED = 0.05  # A curve that ends above this has no upper limit to its 90% interval.
+_UNFINISHED = INTERVAL[0]  # A curve that ends above this has no upper limit to its 90% interval.
 
 Estimator = Callable[[int, Ints], tuple[Remaining, Floats]]
 """From a cohort and the positions of some of its points, to their remaining life and their chance of each mode."""
@@ -87,7 +87,7 @@ class Baseline(Record):
         for age, known, beyond, total in zip(*facts, strict=True):
             since = "" if known else " since it was first seen"
             record = f"{beyond:.0f} of the {total:.0f} failures on record came later than that"
-            reasons.append(Reason(f"It has run {_length(age, fleet)}{since}, and {record}"))
+            reasons.append(Reason(f"It has run {span(age, fleet.age_unit, 3)}{since}, and {record}"))
         return reasons
 
     def _failures_beyond(self, fleet: Fleet, points: Points) -> Floats:
@@ -129,7 +129,7 @@ class Baseline(Record):
         flagged = (assumed > _MOSTLY) | unfinished
         reasons = forecast.reason.copy()
         for row in np.flatnonzero(flagged):
-            last = _length(last_failure[row], fleet)
+            last = span(last_failure[row], fleet.age_unit, 3)
             if points.age[row] >= last_failure[row]:
                 text = f"It has outlived every failure on record (the latest at {last}), so a Weibull fit stands in."
             else:
@@ -137,17 +137,10 @@ class Baseline(Record):
                     "Much of its risk lies at ages where no life like it was seen to fail, so a Weibull fit stands in."
                 )
             if unfinished[row]:
-                limit = _length(forecast.curves.ahead[row, -1], fleet)
+                limit = span(forecast.curves.ahead[row, -1], fleet.age_unit, 3)
                 text += f" There are too few failures to look more than {limit} ahead, so the mean is a lower bound."
             reasons[row] = f"{text} {reasons[row] or ''}".strip()
         return forecast.flag(flagged, "extrapolated", reasons)
-
-
-def with_caveat(forecast: Forecast, rows: Bools, text: str) -> Forecast:
-    """Add a sentence to the reasons of `rows`, and leave their statuses as they are."""
-    reasons = forecast.reason.copy()
-    reasons[rows] = [f"{reason} {text}" if reason else text for reason in reasons[rows]]
-    return replace(forecast, reason=reasons)
 
 
 def _doubt_the_last(forecast: Forecast, beyond: Floats) -> Forecast:
@@ -155,7 +148,7 @@ def _doubt_the_last(forecast: Forecast, beyond: Floats) -> Forecast:
     lone = np.flatnonzero(beyond == 1)
     if not len(lone):
         return forecast
-    low, high = forecast.curves.take(lone).quantile([0.05, 0.95]).T
+    low, high = forecast.curves.take(lone).quantile(INTERVAL).T
     certain = np.isin(np.arange(len(beyond)), lone[np.isclose(low, high)])
     steps = np.linspace(0, 8, 65)
     shape = Curves.from_grid(steps, np.append(np.exp(-steps[:-1]), 0))
@@ -168,10 +161,6 @@ def _doubt_the_last(forecast: Forecast, beyond: Floats) -> Forecast:
 
 def _age_known(fleet: Fleet, points: Points) -> Bools:
     return fleet.lives["age_known"].loc[points.life_id].to_numpy(bool)
-
-
-def _length(age: float, fleet: Fleet) -> str:
-    return f"{number(age)} {fleet.age_unit}"
 
 
 def _mid_life_risk(fleet: Fleet, known: Lifetime) -> float:

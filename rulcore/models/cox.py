@@ -10,7 +10,7 @@ from rulcore.curves import Curves
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points
 from rulcore.models.base import Forecast, Model, Needs, Reason, left_out_notes
-from rulcore.models.baseline import NO_READINGS, Baseline, with_caveat
+from rulcore.models.baseline import NO_READINGS, Baseline
 from rulcore.survival.causes import Future, Intervals
 from rulcore.survival.covariates import Covariates
 from rulcore.survival.cox import PENALTY, fit_cox
@@ -85,8 +85,8 @@ class CoxModel(Model):
         reasons = np.array([texts[row.argmax()] if row.any() else None for row in worse], object)
         forecast = forecast.flag(reasons.astype(bool), "extrapolated", reasons)
         unused = (rows >= 0) & ~self._informed(fleet, points, values)
-        forecast = with_caveat(forecast, unused, "The model can use none of its readings, so this rests on age alone.")
-        return with_caveat(forecast, rows < 0, NO_READINGS)
+        forecast = forecast.with_caveat(unused, "The model can use none of its readings, so this rests on age alone.")
+        return forecast.with_caveat(rows < 0, NO_READINGS)
 
     def explain(self, fleet: Fleet, points: Points) -> list[list[Reason]]:
         """The covariates that move the hazard most. An effect is the change from putting that one at its mean."""

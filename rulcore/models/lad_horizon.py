@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import Field
 
 from rulcore.arrays import Array, Floats, Ints, Record
@@ -19,11 +18,11 @@ from rulcore.learning.lessons import Lesson
 from rulcore.learning.rules import HORIZONS, Rule, RuleSearch
 from rulcore.models.base import Reason
 from rulcore.models.learned import LearnedModel, Scorer
+from rulcore.words import span
 
 _CUTS = 20
 _DUST = 1e-3  # What smoothing leaves of a signal that seldom moves, in standard deviations. No rule should cut there.
 _PENALTY = 0.005  # On the squared effects. It spreads an effect over rules that agree, which steadies the estimate.
-_LISTED_UNITS = 50
 _TAUGHT = 0.8  # The share of the target that is a network's estimate, which has each life's own luck smoothed out.
 
 
@@ -104,7 +103,7 @@ class LadHorizonModel(LearnedModel):
             start=start,
             patterns=PatternSet(classes=classes, patterns=patterns),
             sentences=tuple(", and ".join(each) for each in clauses),
-            support=tuple(_support(unit_ids, lesson.life[rule.members]) for rule in rules),
+            support=tuple(Support.of(unit_ids[np.unique(lesson.life[rule.members])]) for rule in rules),
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -136,9 +135,4 @@ def _frame(table: Floats, columns: Ints, names: tuple[str, ...], units: Floats) 
 
 def _class_of(rule: Rule, horizon: float, fleet: Fleet) -> str:
     length = float(f"{HORIZONS[rule.horizon] * horizon:.3g}")
-    return f"{'fails within' if rule.effect < 0 else 'lasts at least'} {length:.10g} {fleet.age_unit}"
-
-
-def _support(unit_ids: NDArray[np.object_], life: Ints) -> Support:
-    units = unit_ids[np.bincount(life).nonzero()[0]]
-    return Support(lives=len(units), units=tuple(sorted(set(units)))[:_LISTED_UNITS])
+    return f"{'fails within' if rule.effect < 0 else 'lasts at least'} {span(length, fleet.age_unit, 3)}"

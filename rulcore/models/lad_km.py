@@ -17,7 +17,7 @@ from rulcore.models.baseline import Baseline
 from rulcore.models.pattern_model import MOST_STEPS, Past, PatternModel, PatternOptions, Rules
 from rulcore.survival.kaplan_meier import kaplan_meier
 from rulcore.survival.lifetime import Remaining
-from rulcore.words import count, number
+from rulcore.words import count, number, span
 
 CLASSES = ("short life", "long life")
 _SHORT, _LONG = range(2)
@@ -82,7 +82,7 @@ class LadKmModel(PatternModel):
         if options.observations == "failure":
             labels[np.diff(fleet.rows.life_id, append=-1) == 0] = NO_CLASS
         rules = Rules.learn(fleet, labels, CLASSES, options, seed)
-        split = f"A short life is one that fails by {number(limits[0], 5)} {fleet.age_unit}"
+        split = f"A short life is one that fails by {span(limits[0], fleet.age_unit, 5)}"
         if len(limits) > 1:
             split += f" or, if its age is unknown, within {number(limits[1], 5)} of being first seen"
         curves = PatternCurves.fit(fleet, rules.patterns, baseline)
@@ -134,9 +134,8 @@ class LadKmModel(PatternModel):
         area = alive * (lifetime.age[step] - age)[:, None] + strips[:, ::-1].cumsum(axis=1)[:, ::-1][:, step].T
         mean = np.divide(area, alive, out=np.zeros_like(area), where=alive > 0)
         parts = shares * alive
-        return (parts / np.maximum(parts.sum(axis=1, keepdims=True), np.finfo(float).tiny) * (mean - mean[:, -1:]))[
-            :, :-1
-        ]
+        parts /= np.maximum(parts.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        return parts[:, :-1] * (mean[:, :-1] - mean[:, -1:])
 
     def _text(self, position: int) -> str:
         pattern, lives = self.rules.patterns.patterns[position], self.rules.support[position].lives

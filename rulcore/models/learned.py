@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rulcore.arrays import Bools, Floats, Record
+from rulcore.arrays import Bools, Floats, Record, rejoined
 from rulcore.curves import Curves
 from rulcore.fleet import Fleet, Points
 from rulcore.history.features import Features
@@ -18,8 +18,8 @@ from rulcore.learning.lessons import Lesson
 from rulcore.learning.modes import ModeGuide
 from rulcore.learning.outlook import Outlook
 from rulcore.models.base import Forecast, Model, Needs, Reason, left_out_notes
-from rulcore.models.baseline import Baseline, with_caveat
-from rulcore.words import abridged, number
+from rulcore.models.baseline import NO_READINGS, Baseline
+from rulcore.words import abridged, span
 
 _BASELINE_STEPS = 200
 _OUTLASTED = 0.001  # With less chance than this of having lasted since its last reading, that reading is out of date.
@@ -101,7 +101,7 @@ class LearnedModel(Model):
 
     def predict(self, fleet: Fleet, points: Points) -> Forecast:
         read, trends, curves = self._read(fleet, points)
-        order = np.argsort(np.append(np.flatnonzero(read), np.flatnonzero(~read)))
+        order = rejoined(read)
         parts = self._judge(curves, trends), self._by_age(fleet, points.take(~read))
         forecast = Forecast(
             Curves.concat([part.curves for part in parts]).take(order),
@@ -125,7 +125,7 @@ class LearnedModel(Model):
         by_age = iter(self.baseline.explain(fleet, points.take(~read)))
         cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
         within, estimates = curves.mean(min(cap, self.horizon)), curves.mean(cap)
-        further = f"Life expected beyond the {number(self.horizon, 4)} {fleet.age_unit} that the signals look ahead"
+        further = f"Life expected beyond the {span(self.horizon, fleet.age_unit, 4)} that the signals look ahead"
         told = []
         for reasons, near, estimate in zip(self._causes(fleet, trends), within, estimates, strict=True):
             rest = near - sum(reason.effect or 0.0 for reason in reasons)
@@ -164,8 +164,8 @@ class LearnedModel(Model):
     def _by_age(self, fleet: Fleet, points: Points) -> Forecast:
         """The forecast for points with no reading to go on."""
         forecast, unread = self.baseline.predict(fleet, points), fleet.rows_at(points) < 0
-        forecast = with_caveat(forecast, unread, "It has no readings yet, so the estimate is from its age alone.")
-        unusable = "Its readings are out of date or lack the model's signals, so the estimate is from its age alone."
+        forecast = forecast.with_caveat(unread, NO_READINGS)
+        unusable = "Its readings are out of date or lack the model's signals, so this rests on age alone."
         return forecast.flag(~unread, "extrapolated", unusable)
 
     def _judge(self, curves: Curves, trends: Trends) -> Forecast:
@@ -182,9 +182,8 @@ class LearnedModel(Model):
         importance = np.mean([np.abs(scorer.features.weights[:, 0]) for scorer in self.scorers], axis=0)
         blind = trends.guessed @ importance > _MUCH * importance.sum()
         forecast = forecast.flag(blind, "extrapolated", "Signals that the model leans on have stopped.")
-        for text in set(texts) - {None}:
-            forecast = with_caveat(forecast, texts == text, text)
-        return with_caveat(forecast, trends.late, "It was not watched when new, so its early levels are estimates.")
+        forecast = forecast.with_caveat(trends.guessed.any(axis=1), texts)
+        return forecast.with_caveat(trends.late, "It was not watched when new, so its early levels are estimates.")
 
     def _about(self, marked: Bools, sentence: str) -> np.ndarray:
         """The sentence with the names of each point's marked signals, or None where it has none."""

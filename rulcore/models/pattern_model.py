@@ -17,7 +17,7 @@ from rulcore.lad.learn import generator_named, learn_patterns
 from rulcore.lad.literals import describe
 from rulcore.lad.patterns import NO_CLASS, PatternSet, Support, find_support, pattern_table
 from rulcore.models.base import Forecast, Model
-from rulcore.models.baseline import NO_READINGS, Baseline, with_caveat
+from rulcore.models.baseline import NO_READINGS, Baseline
 
 MOST_STEPS = 512
 """Every pattern's curve is stored on the fleet's failure ages, or on this many of them."""
@@ -94,9 +94,9 @@ class PatternModel(Model):
     def _say_what_was_missing(self, forecast: Forecast, fleet: Fleet, past: Past, moved: Bools) -> Forecast:
         """Add a reason where no reading `moved` the curve, or where signals that the patterns need are absent."""
         read = past.last >= 0
-        forecast = with_caveat(forecast, ~read, NO_READINGS)
-        forecast = with_caveat(
-            forecast, read & ~moved, "No pattern speaks for its readings, so this rests on age alone."
+        forecast = forecast.with_caveat(~read, NO_READINGS)
+        forecast = forecast.with_caveat(
+            read & ~moved, "No pattern speaks for its readings, so this rests on age alone."
         )
         absent = [signal for signal in self.rules.patterns.signals if signal not in fleet.readings]
-        return with_caveat(forecast, read & bool(absent), f"Patterns that need {', '.join(absent)} could not be used.")
+        return forecast.with_caveat(read & bool(absent), f"Patterns that need {', '.join(absent)} could not be used.")

@@ -10,7 +10,7 @@ from rulcore.models.base import Forecast, Model, Needs, Reason
 from rulcore.models.baseline import Baseline
 from rulcore.survival.lifetime import Lifetime, Remaining
 from rulcore.survival.weibull import SHAPE_LIMITS, Weibull
-from rulcore.words import number
+from rulcore.words import span
 
 _NEARLY_CONSTANT = 0.1  # A shape this close to 1 is worded as a steady failure rate.
 
@@ -53,5 +53,5 @@ def _describe(weibull: Weibull, age_unit: str) -> Reason:
     trend = "rises with age" if weibull.shape > 1 else "falls with age"
     if abs(weibull.shape - 1) < _NEARLY_CONSTANT:
         trend = "hardly changes with age"
-    scale = number(weibull.scale, 5)
-    return Reason(f"The failure rate {trend} (Weibull shape {weibull.shape:.2f}, scale {scale} {age_unit})")
+    scale = span(weibull.scale, age_unit, 5)
+    return Reason(f"The failure rate {trend} (Weibull shape {weibull.shape:.2f}, scale {scale})")

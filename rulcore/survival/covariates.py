@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Bools, Floats, Ints, Record
+from rulcore.columns import as_floats, usual_range, widened_range
 from rulcore.fleet import Fleet
 from rulcore.history.regimes import Regimes
 from rulcore.history.smoothing import smooth
-from rulcore.lad.literals import Literal, as_numbers, column_reader
+from rulcore.lad.literals import Literal, column_reader
 from rulcore.words import number
 
 _MOST_CATEGORIES = 12  # Of one column. Rarer ones are alike to the model.
-_TRIM = 0.0005  # The training range leaves out this share at each end, as possible glitches.
 _HELD = 1.0  # Values are held within this many training ranges of it, so that a glitch cannot rule.
 _BEYOND = 0.25  # A running mean this many training ranges outside it is beyond the evidence.
 
@@ -49,11 +49,7 @@ class Covariates(Record):
         )
         regimes = Regimes.fit(fleet)
         values = pd.DataFrame(_raw(fleet, regimes, numbers, categories))
-        limits = np.array(
-            [values.quantile(_TRIM, interpolation="lower"), values.quantile(1 - _TRIM, interpolation="higher")]
-        )
-        # A flag that is seldom raised is all in its extremes.
-        limits = np.nan_to_num(np.where(limits[0] < limits[1], limits, [values.min(), values.max()]))
+        limits = usual_range(values)
         centre = values.clip(limits[0], limits[1]).mean().fillna(0).to_numpy()
         return cls(
             regimes=regimes, numbers=numbers, categories=categories, limits=limits, centre=centre, half_life=half_life
@@ -71,14 +67,15 @@ class Covariates(Record):
     def at(self, fleet: Fleet, rows: Ints) -> Floats:
         """The covariates as of the given rows of the readings, (rows, covariates); NaN until one has had a value."""
         wanted, place = np.unique(rows, return_inverse=True)
-        values = _raw(fleet, self.regimes, self.numbers, self.categories).clip(*self._widened(_HELD)) - self.centre
+        held = widened_range(self.limits, _HELD)
+        values = _raw(fleet, self.regimes, self.numbers, self.categories).clip(*held) - self.centre
         starts = fleet.spans(fleet.rows.life_id[wanted])[0]
         half_lives = np.array([max(self.half_life, 1e-12)])
-        return smooth(np.asfortranarray(values), fleet.rows.age, starts, wanted, half_lives, 0.0)[0][place, 0]
+        return smooth(values, fleet.rows.age, starts, wanted, half_lives, 0.0)[0][place, 0]
 
     def beyond(self, values: Floats) -> Bools:
         """Which values of `at` lie well outside the training range."""
-        low, high = self._widened(_BEYOND) - self.centre
+        low, high = widened_range(self.limits, _BEYOND) - self.centre
         return (values < low) | (values > high)
 
     def describe(self, position: int, value: float, fleet: Fleet) -> str:
@@ -90,9 +87,6 @@ class Covariates(Record):
         amount = f"{number(abs(value) * scale)} {fleet.signal_units.get(name, '')}".strip()
         return f"{name} is running {amount} {'above' if value > 0 else 'below'} the fleet's usual level"
 
-    def _widened(self, ranges: float) -> Floats:
-        return self.limits + ranges * np.outer([-1, 1], self.limits[1] - self.limits[0])
-
 
 def _commonest(column: pd.Series) -> list[str]:
     counts = column.value_counts()
@@ -103,4 +97,4 @@ def _raw(fleet: Fleet, regimes: Regimes, numbers: tuple[str, ...], categories: t
     context = fleet.readings.reindex(columns=list(numbers))
     read = column_reader(fleet.readings)
     flags = [np.where(pd.isna(read(literal)), np.nan, literal.holds(read(literal))) for literal in categories]
-    return np.column_stack([regimes.standardize(fleet), *(as_numbers(context[name]) for name in numbers), *flags])
+    return np.column_stack([regimes.standardize(fleet), *(as_floats(context[name]) for name in numbers), *flags])

@@ -1,4 +1,4 @@
-"""A fleet's survival and cumulative incidence, as tables to publish or plot."""
+"""A fleet's lives in sum: the tables of survival and cumulative incidence, and the typical life."""
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,12 @@ def incidence(fleet: Fleet) -> pd.DataFrame:
     mode, step = np.nonzero(curve.by_mode.T[: len(modes)])
     names = np.array(modes, object)[mode]
     return pd.DataFrame({"failure_mode": names, "age": curve.age[step], "probability": curve.incidence()[step, mode]})
+
+
+def typical_life(fleet: Fleet) -> float:
+    """The Kaplan-Meier mean life, up to the greatest age seen."""
+    curve = estimate(fleet.lives)
+    return float(np.diff(curve.age, prepend=0, append=curve.oldest) @ np.append(1.0, curve.survival)) or 1.0
 
 
 def _main_cohort(fleet: Fleet) -> pd.DataFrame:

@@ -3,20 +3,21 @@ import pandas as pd
 import pytest
 
 from rulcore.fleet import Fleet
-from rulcore.ranking import monotonicity, prognosability, rank_signals, trailing_mean, trendability
+from rulcore.history.smoothing import trailing_means
+from rulcore.ranking import monotonicity, prognosability, rank_signals, trendability
 from rulcore.simulate.sensors import simulate_sensors
 
 
 def test_smoothing_matches_the_mathworks_example():
     raw = np.array([0.34605, 0.24409, 0.21873, 0.21372, 0.21518, 0.29335, 0.21293])
-    assert trailing_mean(raw) == pytest.approx(
+    assert trailing_means(raw, np.zeros(7, int), 6) == pytest.approx(
         [0.34605, 0.29507, 0.26962, 0.25565, 0.24756, 0.25519, 0.23300], abs=1e-5
     )
 
 
 def test_monotonicity_counts_rises_and_falls():
     assert monotonicity([np.array([1.0, 2, 3, 2, 5]), np.array([3.0, 2, 1])]) == pytest.approx((2 / 4 + 1) / 2)
-    assert monotonicity([trailing_mean(np.full(50, 14.3))]) == 0
+    assert monotonicity([trailing_means(np.full(50, 14.3), np.zeros(50, int), 6)]) == 0
     assert np.isnan(monotonicity([np.array([1.0, 2.0])]))
 
 

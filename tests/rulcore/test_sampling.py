@@ -2,25 +2,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rulcore.fleet import Fleet
 from rulcore.sampling import life_weights, moments, unit_folds
-
-
-def fleet_of(ages, failed, units=None):
-    lives = pd.DataFrame({"age": ages, "outcome": np.where(failed, "failed", "running")})
-    lives["unit_id"] = range(len(lives)) if units is None else units
-    return Fleet.from_frames(lives.assign(life=lives.groupby("unit_id").cumcount() + 1))
+from tests.rulcore.fleets import fleet_of
 
 
 def test_folds_keep_units_whole_and_share_out_the_failures():
-    fleet = fleet_of(np.arange(1.0, 61), np.arange(60) % 6 == 0, units=np.arange(60) // 2)
+    fleet = fleet_of(np.arange(1.0, 61), np.arange(60) % 6 == 0, unit_id=np.arange(60) // 2)
     fold = pd.Series(unit_folds(fleet, 5, seed=1))
     assert (fold.groupby(fleet.lives["unit_id"]).nunique() == 1).all()
     assert fold[fleet.failed].value_counts().tolist() == [2] * 5
 
 
 def test_the_lives_of_a_lone_machine_are_split():
-    fleet = fleet_of(np.arange(1.0, 11), [True] * 10, units=["mill"] * 10)
+    fleet = fleet_of(np.arange(1.0, 11), [True] * 10, unit_id=["mill"] * 10)
     assert np.bincount(unit_folds(fleet, 5, seed=0)).tolist() == [2] * 5
 
 

@@ -2,19 +2,19 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from rulcore.errors import NotEnoughData, SettingError
 from rulcore.evaluation.censored import Judge
 from rulcore.evaluation.held_out import HeldOut
-from rulcore.fleet import Fleet, Points
+from rulcore.fleet import Points
 from rulcore.models import MODELS
 from rulcore.models.weibull import WeibullModel
 from rulcore.sampling import moments
 from rulcore.simulate.paths import simulate_paths
 from rulcore.simulate.sensors import simulate_sensors
 from rulcore.training import Predictor, check_options, train
+from tests.rulcore.fleets import fleet_of
 
 PUMPS = simulate_sensors(24, 0, 4, typical_life=60).fleet
 
@@ -24,9 +24,7 @@ def only(*names, **settings):
 
 
 def events(failures, running=()):
-    outcomes = ["failed"] * len(failures) + ["running"] * len(running)
-    lives = pd.DataFrame({"unit_id": range(len(outcomes)), "age": [*failures, *running], "outcome": outcomes})
-    return Fleet.from_frames(lives)
+    return fleet_of([*failures, *running], [True] * len(failures) + [False] * len(running))
 
 
 def test_auto_prefers_a_model_that_reads_the_signals_and_stores_it_with_its_calibration():

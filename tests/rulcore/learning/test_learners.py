@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.ensemble import HistGradientBoostingRegressor
 
+from rulcore.errors import RulError
 from rulcore.lad.binarize import binarize
 from rulcore.learning.examples import Outcomes
 from rulcore.learning.network import loss
@@ -15,8 +16,24 @@ from rulcore.learning.trees import Trees
 def test_stored_trees_predict_as_scikit_learn_does():
     table = np.random.default_rng(0).integers(0, 9, (600, 4)).astype(float)
     fitted = HistGradientBoostingRegressor(max_iter=15).fit(table, table[:, 0] * table[:, 1])
-    stored = Trees.model_validate_json(Trees.of(fitted).model_dump_json())
+    stored = Trees.model_validate_json(Trees.of(fitted, table).model_dump_json())
     np.testing.assert_allclose(stored.predict(table + 0.5), fitted.predict(table + 0.5))
+
+
+class Rescaled(HistGradientBoostingRegressor):
+    """As a later scikit-learn might be: the same private nodes, with another meaning."""
+
+    def predict(self, X):
+        return self.learning_rate * super().predict(X)
+
+
+def test_trees_that_scikit_learn_keeps_in_another_way_are_refused():
+    table = np.random.default_rng(0).normal(size=(100, 2))
+    rescaled, renamed = (kind(max_iter=2).fit(table, table[:, 0]) for kind in (Rescaled, HistGradientBoostingRegressor))
+    del renamed._predictors
+    for fitted in (rescaled, renamed):
+        with pytest.raises(RulError, match="cannot read the trees of scikit-learn"):
+            Trees.of(fitted, table)
 
 
 def test_the_networks_gradient_agrees_with_finite_differences():

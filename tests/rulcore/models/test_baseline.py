@@ -3,21 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 from rulcore.errors import NotEnoughData
-from rulcore.fleet import Fleet, Points
+from rulcore.fleet import Points
 from rulcore.models import model_class
 from rulcore.simulate.sensors import simulate_sensors
+from tests.rulcore.fleets import fleet_of
 
 SURVIVAL_MODELS = ["km", "weibull", "cox", "lad-km", "lad-cif"]
-
-
-def fleet_of(age, failed=True, **columns):
-    lives = pd.DataFrame({"age": age, "outcome": np.where(failed, "failed", "running"), **columns})
-    return Fleet.from_frames(lives.assign(unit_id=[f"{number:05}" for number in lives.index]))
 
 
 def ask(model, fleet, ages, life=0):

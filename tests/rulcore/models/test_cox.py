@@ -6,20 +6,18 @@ import pytest
 from lifelines import CoxPHFitter
 
 from rulcore.errors import NotEnoughData
-from rulcore.fleet import Fleet, Points
+from rulcore.fleet import Points
 from rulcore.models.cox import CoxModel
 from rulcore.models.km import KaplanMeierModel
 from rulcore.sampling import moments
 from rulcore.simulate.sensors import simulate_sensors
+from tests.rulcore.fleets import fleet_of, unit_ids
 
 
 def static_fleet(age, failed=True, mode=None, read_at=0, **attributes):
     """One reading a life, of facts that never change."""
-    units = [f"{number:04}" for number in range(len(age))]
-    outcome = np.where(failed, "failed", "running")
-    lives = pd.DataFrame({"unit_id": units, "age": age, "outcome": outcome, "failure_mode": mode})
-    readings = pd.DataFrame({"unit_id": units, "age": read_at, **attributes})
-    return Fleet.from_frames(lives, readings, attributes=tuple(attributes))
+    readings = pd.DataFrame({"unit_id": unit_ids(len(age)), "age": read_at, **attributes})
+    return fleet_of(age, failed, readings, tuple(attributes), failure_mode=mode)
 
 
 @pytest.fixture(scope="module")

@@ -3,25 +3,28 @@ import pandas as pd
 import pytest
 
 from rulcore.errors import NotEnoughData
-from rulcore.fleet import Fleet, Points
+from rulcore.fleet import Points
 from rulcore.models.lad_cif import LadCifModel
 from rulcore.models.lad_km import LadKmModel
 from rulcore.simulate.bearings import simulate_bearings
 from rulcore.simulate.sensors import simulate_sensors
+from tests.rulcore.fleets import fleet_of, unit_ids
 
 
-def fleet_of(lives, shown):
+def toned(lives, shown):
     """Lives of (age, mode), each with its list of readings of one signal at ages 1, 2 and so on."""
-    table = pd.DataFrame(lives, columns=["age", "failure_mode"]).assign(unit_id=lambda x: [f"{n:03}" for n in x.index])
-    table["outcome"] = np.where(table["failure_mode"].isna(), "running", "failed")
-    rows = [(f"{n:03}", age, value) for n, values in enumerate(shown) for age, value in enumerate(values, start=1)]
-    return Fleet.from_frames(table, pd.DataFrame(rows, columns=["unit_id", "age", "tone"]))
+    ages, modes = zip(*lives, strict=True)
+    units = zip(unit_ids(len(shown)), shown, strict=True)
+    rows = [(unit, age, value) for unit, values in units for age, value in enumerate(values, start=1)]
+    return fleet_of(
+        ages, pd.notna(list(modes)), pd.DataFrame(rows, columns=["unit_id", "age", "tone"]), failure_mode=modes
+    )
 
 
 @pytest.fixture(scope="module")
 def small():
     lives = [(10, "A"), (20, "A"), (30, "B"), (40, "B"), (50, "B"), (3, None)]
-    return fleet_of(lives, [[0, 0], [0, 0], [1, 1], [1, 1], [1, 1], [0, 1, np.nan]])
+    return toned(lives, [[0, 0], [0, 0], [1, 1], [1, 1], [1, 1], [0, 1, np.nan]])
 
 
 def test_each_reading_averages_in_the_curve_of_its_mode(small):
@@ -36,13 +39,13 @@ def test_a_unit_older_than_every_failure_of_its_mode_is_extrapolated(small):
 
 
 def test_lives_that_outlast_every_failure_are_not_forgotten():
-    fleet = fleet_of([(10, "A"), (20, "B"), *[(25, None)] * 18], [[0], [1], *[[0]] * 18])
+    fleet = toned([(10, "A"), (20, "B"), *[(25, None)] * 18], [[0], [1], *[[0]] * 18])
     assert LadCifModel.fit(fleet).predict(fleet, Points(np.array([2]), np.array([1.0]))).curves.at(20) > 0.8
 
 
 def test_signals_that_are_noise_do_not_make_a_mode_seem_certain():
     rng = np.random.default_rng(0)
-    fleet = fleet_of([(30, "AB"[n % 2]) for n in range(24)], rng.normal(size=(24, 1)) + rng.normal(0, 0.01, (24, 30)))
+    fleet = toned([(30, "AB"[n % 2]) for n in range(24)], rng.normal(size=(24, 1)) + rng.normal(0, 0.01, (24, 30)))
     chances = LadCifModel.fit(fleet).predict(fleet, Points(np.arange(24), np.full(24, 25.0))).modes
     assert chances.to_numpy().max() < 0.75
 
