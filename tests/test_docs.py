@@ -6,12 +6,15 @@ import re
 import shlex
 import subprocess
 import sys
+from datetime import datetime
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from flows.cli import build_parser
 from scripts.reference import refreshed
+from tasks.demo.pumps import write_pump_fleet
 from tests.plant import Plant
 from warehouse.settings.loading import parse_settings
 from warehouse.tables import all_tables
@@ -32,6 +35,11 @@ def rul_commands(blocks):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rul ")]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_the_reference_tables_are_current():
     stale = [page.name for page, text in refreshed().items() if page.read_text("utf-8") != text]
     assert stale == [], "Run `python -m scripts.reference`."
@@ -40,9 +48,11 @@ def test_the_reference_tables_are_current():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_and_benchmarks_exist(page):
     text = page.read_text("utf-8")
-    links = [page.parent / link for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text)]
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text)
+    links = [page.parent / (link or page.name) for link, _ in found]
     modules = [ROOT / f"{name.replace('.', '/')}.py" for name in re.findall(r"-m ((?:benchmarks|scripts)\.\w+)", text)]
     assert [path for path in links + modules if not path.exists()] == []
+    assert [part for path, (_, part) in zip(links, found, strict=True) if part and part not in anchors(path)] == []
 
 
 @pytest.mark.parametrize("blocks", examples("toml"))
@@ -58,10 +68,23 @@ def test_the_python_shown_runs(blocks):
     assert names.keys() > {"__builtins__"}
 
 
-def test_the_commands_shown_are_accepted():
+def test_the_commands_shown_run_in_order_on_an_export_and_a_sheet_of_orders(plant, tmp_path, monkeypatch):
+    write_pump_fleet(tmp_path, datetime(2024, 12, 1))
+    readings, orders = (
+        pd.read_csv(tmp_path / "inbox" / "pumps" / name, parse_dates=["date"]).query("unit <= 'P-103'")
+        for name in ("readings.csv", "events.csv")
+    )
+    plant.write("exports/historian.csv", readings)
+    orders.to_excel(plant.root / "orders.xlsx", index=False)
+    monkeypatch.chdir(plant.root)
     commands = [words for blocks in examples("sh", "console") for words in rul_commands(blocks.values[0])]
-    assert len(commands) > 5
-    assert [build_parser().parse_args(words).command for words in commands] == [words[0] for words in commands]
+    assert {"init", "run", "score", "serve"} <= {words[0] for words in commands}
+    for words in commands:
+        if words[0] == "serve":  # It would take its usual port, and never end. Its own tests run it.
+            assert build_parser().parse_args(words).command == "serve"
+        else:
+            assert plant.rul(*words).out, words
+    assert plant.rows("select unit_id from fleet_rul where rul > 0 order by 1") == [("P-101",), ("P-102",), ("P-103",)]
 
 
 @pytest.fixture(scope="module")
@@ -85,10 +108,6 @@ def test_the_demo_is_labelled_documented_and_answers_the_manuals_queries(demo):
     for blocks in examples("sql"):
         for query in blocks.values[0]:
             assert plant.rul("sql", query).out
-    for blocks in examples("sh", "console"):
-        for words in rul_commands(blocks.values[0]):
-            if words[0] in ("sql", "explain", "plan", "report"):
-                assert plant.rul(*words).out
 
 
 def test_a_duckdb_1_client_reads_every_table(demo):

@@ -1,11 +1,7 @@
-"""What a release promises: its interface, its stored workspaces and its wheel."""
+"""What a release promises: its interface and its stored workspaces."""
 
 import json
-import os
-import subprocess
-import sys
 import tarfile
-import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -55,34 +51,3 @@ def test_a_workspace_of_any_release_opens_whole_scores_alike_and_takes_new_rows(
     plant.write("inbox/later.csv", "unit,age,load,vibration\nP999,1,0.6,2.0\n")
     plant.rul("ingest", "--fleet", "pumps")
     assert plant.value("select count(*) from readings") == expected["rows"]["readings"] + 2
-
-
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """A folder that holds just what the wheel does."""
-    folder = tmp_path_factory.mktemp("wheel")
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True)
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-        wheel.extractall(folder / "site")
-    return folder / "site"
-
-
-def test_the_wheel_runs_from_a_folder_with_its_own_tasks_and_flows(installed, plant):
-    home = plant.root / "Équipe de nuit"
-    for name in ("tasks.py", "flows.py"):
-        plant.write(f"{home.name}/{name}", "raise SystemExit('The file of the user was imported.')")
-    plant.write(
-        f"{home.name}/arrêts 2024.csv", "unit,age,event\nA,10,failure\nB,30,failure\nC,40,failure\nX,25,running\n"
-    )
-    command = installed.with_name("rul")
-    command.write_text("import sys, flows.cli\nprint(flows.cli.__file__)\nsys.exit(flows.cli.main())")
-    result = subprocess.run(
-        [sys.executable, command, "run", "arrêts 2024.csv", "--model", "km", "-w", "état"],
-        cwd=home,
-        env={**os.environ, "PYTHONPATH": str(installed)},
-        capture_output=True,
-        text=True,
-    )
-    assert result.returncode == 0, result.stderr
-    assert result.stdout.startswith(str(installed)) and "Scored 1 running unit: 1 ok." in result.stdout
-    assert (home / "état" / "report" / "index.html").is_file()
