@@ -39,11 +39,10 @@ def write_failures(path: Path) -> None:
 
 
 def run_step(step: str, folder: str) -> None:
-    """Load or check, and print the seconds. The import of Great Expectations counts towards the check."""
+    """Load or check, and print the seconds. The check includes importing Great Expectations and deriving lives."""
     from benchmarks.checked_plant import FLEET, CheckedPlant
     from tasks.check.quality import check_quality
     from warehouse.database.store import open_store
-    from warehouse.lives.derive import derive_history
     from warehouse.workspace import Workspace
 
     with open_store(Workspace.at(folder)) as store:
@@ -51,9 +50,8 @@ def run_step(step: str, folder: str) -> None:
         started, cpu = time.perf_counter(), time.process_time()
         run = plant.load()
         if step == "check":
-            history = derive_history(store, FLEET, run.settings.fleet(FLEET))
             started, cpu = time.perf_counter(), time.process_time()
-            check_quality.fn(run, FLEET, history)
+            check_quality.fn(run, FLEET)
         seconds = {"seconds": time.perf_counter() - started, "cpu": time.process_time() - cpu}
         print(json.dumps(seconds | {"findings": len(plant.findings())}))
 

@@ -48,7 +48,8 @@ class Plant(Folder):
             run = Run(store, self.workspace.settings(), "test", None, None)
             settings = run.settings.fleet(fleet)
             versions = load_sources(store, fleet, settings.bound_sources(fleet), run_id=run.run_id)
-            store_history(store, checked_history(run, fleet, lambda *_: False), settings)
+            history = checked_history(run, fleet, lambda *_: derive_history(store, fleet, settings))
+            store_history(store, history, settings)
             publish(self.workspace, store.connection)
         return versions
 

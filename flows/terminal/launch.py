@@ -1,12 +1,14 @@
 """Running a flow from the command line."""
 
 import sys
+from contextlib import ExitStack
 from typing import Any
 
 from flows.outcome import RunFailed, print_summary
 from flows.server.engine import collector_off, connected, import_quickly, server_for
 from flows.terminal.options import existing_paths
 from rulcore.errors import SettingError
+from tasks.running.progress import progress
 from warehouse.database.disk import storage_faults
 from warehouse.database.store import check_store
 from warehouse.settings.loading import Settings
@@ -25,17 +27,20 @@ def launch(name: str, workspace: Workspace, fleet: str | None = None, **paramete
     module, _, flow_name = name.rpartition(".")
     with storage_faults(workspace):
         check_store(workspace)
-        with server_for(workspace) as server:
-            # The server starts in its own process meanwhile.
-            flow = getattr(import_quickly(f"flows.{module or 'pipeline'}"), flow_name)
-            from expectations.judge import warm_up
-            from flows.server.housekeeping import command_line_run, run_name
+        with ExitStack() as stack:
+            with progress("Starting"):
+                server = stack.enter_context(server_for(workspace))
+                # The server starts in its own process meanwhile.
+                flow = getattr(import_quickly(f"flows.{module or 'pipeline'}"), flow_name)
+                from expectations.judge import warm_up
+                from flows.server.housekeeping import command_line_run, run_name
 
-            # A first run is sure to check its files, and its server, with a database to build, is slower to start.
-            if server.process and not workspace.store_file.exists():
-                with collector_off():
-                    warm_up()
-            with connected(server), command_line_run(workspace, settings.retention):
+                # A first run is sure to check its files, and its server, with a database to build, is slower to start.
+                if server.process and not workspace.store_file.exists():
+                    with collector_off():
+                        warm_up()
+                stack.enter_context(connected(server))
+            with command_line_run(workspace, settings.retention):
                 named = flow.with_options(flow_run_name=run_name(flow.name, fleet, parameters.get("as_of")))
                 try:
                     return print_summary(named(str(workspace.root), fleet, **parameters))

@@ -7,9 +7,9 @@ from datetime import timedelta
 from rulcore.errors import DataError, SettingError, suggest
 from rulcore.words import count
 from tasks.check.quality import check_quality, needs_checking
-from tasks.check.vibration import flag_recordings
 from tasks.running.run import Run, step
 from warehouse.history.overlaps import count_rows, mismatched_ids, separate_namesakes
+from warehouse.history.recordings import flag_lapses
 from warehouse.history.signals import create_readings_table
 from warehouse.lives.derive import History, derive_history, store_history
 from warehouse.results.scores import drop_outdated
@@ -48,20 +48,27 @@ def derive_lives(run: Run, machine: str) -> Prepared | None:
     return Prepared(asked, past)
 
 
-def checked_history(run: Run, machine: str, check: Callable[[Run, str, History], bool]) -> History:
-    """The lives as of the newest data, once `check` has seen every change. It says if it altered the rows in use."""
+def checked_history(run: Run, machine: str, check: Callable[[Run, str], History]) -> History:
+    """The lives as of the newest data. If anything has changed, they come from `check`, which sees it first."""
     store, settings = run.store, run.settings.fleet(machine)
     arrived = store.value("SELECT count(*) FROM private.versions WHERE fleet = ? AND NOT checked", machine)
     if arrived:
         separate_namesakes(store, machine)
-        flag_recordings(run, machine)
-    history = derive_history(store, machine, settings)
-    if arrived or needs_checking(store, machine, settings):
-        if check(run, machine, history):
-            history = derive_history(store, machine, settings)
-        count_rows(store, machine)
-        store.rows("UPDATE private.versions SET checked = true WHERE fleet = ? AND NOT checked", machine)
+        _flag_recordings(run, machine)
+    elif not needs_checking(store, machine, settings):
+        return derive_history(store, machine, settings)
+    history = check(run, machine)
+    count_rows(store, machine)
+    store.rows("UPDATE private.versions SET checked = true WHERE fleet = ? AND NOT checked", machine)
     return history
+
+
+def _flag_recordings(run: Run, machine: str) -> None:
+    """Keep idle and truncated recordings out of the trends, and tell how many recordings are flagged."""
+    if flagged := flag_lapses(run.store, machine, run.settings.fleet(machine).vibration):
+        kinds = ", ".join(f"{number:,} {flag}" for flag, number in flagged.items())
+        total = count(sum(flagged.values()), "recording")
+        run.warn(machine, f"Left out of the trends: {total} ({kinds}). The table `snapshots` names them.")
 
 
 def _report(run: Run, history: History) -> None:

@@ -34,26 +34,24 @@ def needs_checking(store: Store, machine: str, settings: FleetSettings) -> bool:
 
 
 @step
-def check_quality(run: Run, machine: str, history: History) -> bool:
-    """Check a machine's data, given its lives as of the newest data. True if they must be derived again."""
+def check_quality(run: Run, machine: str) -> History:
+    """Check a machine's data. Gives its lives as of the newest data, without the rows that are quarantined."""
     store, settings = run.store, run.settings.fleet(machine)
     stored, marks = StoredReadings(store, machine), Marks(store, machine, _MARKING)
     with store.transaction():
-        rejected = marks.rejected_rows()
-        marks.lift()
         # Rows in quarantine are judged afresh, against the lives that they would make: an order may have come since.
-        unchecked = derive_history(store, machine, settings) if rejected[0] else history
+        marks.lift()
+        unchecked = derive_history(store, machine, settings)
         rules = _rules(stored, settings, unchecked)
         n_rows = _check_changed_units(stored, marks, unchecked.lives, rules)
         marks.withhold()
-        changed = marks.rejected_rows() != rejected
-        history = derive_history(store, machine, settings) if changed else history
+        history = derive_history(store, machine, settings) if marks.rejects_rows() else unchecked
         _check_fleet(stored, marks, history, settings, rules, n_rows)
         marks.withhold()
         blocked = check_batch(untrained_files(stored, _MARKING), settings.quality.max_failed_share)
         findings.record_verdict(store, machine, fleet_digest(store, machine, settings), blocked)
         _report(run, machine, blocked)
-    return changed
+    return history
 
 
 def _rules(stored: StoredReadings, settings: FleetSettings, history: History) -> Rules:

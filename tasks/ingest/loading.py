@@ -55,7 +55,7 @@ class _Load:
         mapper = cluster.mapper(heavy=sum(map(_work_for_workers, files)) > _CLUSTER_BYTES)
         archives = any(is_archive(found.path) for found in files)
         # How many files an archive holds is not known until it has been read.
-        with progress(f"{self.ledger.fleet}: reading files", None if archives else len(files)) as self.advance:
+        with progress(f"{self.ledger.fleet}: reading files", None if archives else len(files)) as self.bar:
             for pieces in _gathered(mapper(parse_batch, self._batches(files, bool(cluster.address)))):
                 self._store(pieces)
         return self._settle(files)
@@ -63,7 +63,7 @@ class _Load:
     def _store(self, pieces: Iterable[Rows | Version]) -> None:
         added = self.ledger.add(pieces, self.run_id)
         self.versions += added
-        self.advance(len(added))
+        self.bar.advance(len(added))
 
     def _settle(self, files: list[Found]) -> list[Version]:
         # Part of an archive could end a run to failure too early, so one that breaks off gives nothing.

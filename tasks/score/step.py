@@ -114,10 +114,10 @@ class _Scoring:
             Job(fleet.select(ids), self.predictor, self.horizon, lives["stale"][ids], self.findings) for ids in batches
         )
         parts = []
-        with progress(f"{self.name}: scoring", len(lives)) as advance:
+        with progress(f"{self.name}: scoring", len(lives)) as bar:
             for part in self.run.cluster.mapper(heavy=False)(assess, jobs):
                 parts.append(part)
-                advance(len(part.estimates))
+                bar.advance(len(part.estimates))
         result = Assessment.concat(parts)
         times = {column: lives[column].to_numpy() for column in ("age_at", "observed_at")}
         return replace(

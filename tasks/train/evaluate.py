@@ -24,8 +24,8 @@ def evaluate_models(run: Run, name: str, prepared: Prepared, models: Sequence[st
     """Fill the fleet's leaderboard, by cross-validation or against files of true remaining lives."""
     settings = run.settings.fleet(name)
     fleet = load_fleet(run.store, prepared.history, name, settings)
-    chosen, mapper = list(models) or None, training_mapper(run, fleet)
-    with progress(f"{name}: evaluating"):
+    with progress(f"{name}: evaluating") as bar:
+        chosen, mapper = list(models) or None, bar.counting(training_mapper(run, fleet))
         if truth:
             points, remaining = _answers(run, name, fleet, truth)
             result = against_truth(

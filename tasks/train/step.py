@@ -1,12 +1,15 @@
 """The training step."""
 
+import numpy as np
+import pandas as pd
+
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet
+from rulcore.ranking import rank_signals
 from rulcore.survival.summary import baseline_survival, incidence
 from rulcore.training import Mapper, train
 from rulcore.words import count
 from tasks.check.lives import Prepared
-from tasks.check.vibration import rank_features
 from tasks.running.progress import progress
 from tasks.running.run import Run, step
 from warehouse.history.fleets import load_fleet
@@ -14,8 +17,10 @@ from warehouse.lives.derive import History
 from warehouse.quality.findings import training_blocked
 from warehouse.results import models
 
-# Above this many readings, cross-validation repays the start of worker processes.
-_CLUSTER_ROWS = 15_000
+# Above this many values, cross-validation repays the start of worker processes.
+_CLUSTER_VALUES = 20_000
+# More lives than this hardly change a ranking of signals, so a larger fleet is ranked on an even sample.
+_LIVES_RANKED = 500
 
 
 @step
@@ -32,7 +37,7 @@ def train_model(run: Run, name: str, prepared: Prepared, model: str | None = Non
     with store.transaction():
         store.replace("baseline_survival", name, baseline_survival(fleet))
         store.replace("incidence", name, incidence(fleet))
-        rank_features(run, name, fleet)
+        store.replace("feature_ranking", name, _ranking(fleet))
     try:
         model_id = fit_once(run, name, fleet, prepared.history, model)
     except NotEnoughData as error:
@@ -49,7 +54,7 @@ def train_model(run: Run, name: str, prepared: Prepared, model: str | None = Non
 
 def training_mapper(run: Run, fleet: Fleet, many: bool = True) -> Mapper:
     """Where cross-validation runs, for one model or `many`."""
-    return run.cluster.mapper(heavy=many and len(fleet.readings) > _CLUSTER_ROWS)
+    return run.cluster.mapper(heavy=many and fleet.readings.size > _CLUSTER_VALUES)
 
 
 def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str, backfill: bool = False) -> str:
@@ -59,8 +64,8 @@ def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str, ba
     if model_id := models.trained_on(run.store, inputs):
         run.tell(name, f"The data and settings are those that {model_id} was trained on, so it stands.")
         return model_id
-    mapper = training_mapper(run, fleet, many=model == "auto")
-    with progress(f"{name}: training {model}"):
+    with progress(f"{name}: training {model}") as bar:
+        mapper = bar.counting(training_mapper(run, fleet, many=model == "auto"))
         training = train(fleet, model, settings.models, seed=settings.seed, mapper=mapper)
     model_id = models.save_training(
         run.store, name, fleet, history, training, inputs, run_id=run.run_id, backfill=backfill
@@ -68,3 +73,10 @@ def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str, ba
     evidence = f"{count(len(fleet), 'life', 'lives')} with {count(training.champion.n_failures, 'failure')}"
     run.tell(name, f"Trained {model_id} on {evidence}. {training.reason}")
     return model_id
+
+
+def _ranking(fleet: Fleet) -> pd.DataFrame:
+    read = np.unique(fleet.rows.life_id)
+    if len(read) > _LIVES_RANKED or len(read) < len(fleet):
+        fleet = fleet.select(read[:: max(1, -(-len(read) // _LIVES_RANKED))])
+    return rank_signals(fleet).reset_index()

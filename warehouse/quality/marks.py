@@ -18,11 +18,10 @@ class Marks:
     machine: str
     checks: Collection[str]
 
-    def rejected_rows(self) -> tuple[int, int]:
-        """The number of whole rows that the checks have quarantined, and a digest of them."""
-        query = f"""SELECT count(*), coalesce(sum(hash(file_id, line, unit_id)), 0) FROM private.rejected
-            WHERE {self._own_rejects} AND signal IS NULL"""
-        return self.store.rows(query, self.machine, [*self.checks])[0]
+    def rejects_rows(self) -> bool:
+        """Whether the checks have quarantined any whole row."""
+        query = f"SELECT count(*) > 0 FROM private.rejected WHERE {self._own_rejects} AND signal IS NULL"
+        return self.store.value(query, self.machine, [*self.checks])
 
     def lift(self) -> None:
         """Put back the whole rows in quarantine, and drop the findings that rest on other units."""
