@@ -10,17 +10,11 @@ from warehouse.settings.reading import BoundSource
 
 # The first that recognises a file reads it, so particular layouts stand before general ones.
 READERS = (
-    "waveform.pronostia",
-    "waveform.xjtu",
-    "waveform.ims",
+    "waveform.layouts.pronostia",
+    "waveform.layouts.xjtu",
+    "waveform.layouts.ims",
     "cmapss",
-    "waveform.matlab",
-    "waveform.wav",
-    "waveform.tdms",
-    "waveform.uff",
-    "waveform.numpy_file",
-    "waveform.parquet",
-    "waveform.text",
+    "waveform",
     "table",
 )
 

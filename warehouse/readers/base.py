@@ -138,6 +138,11 @@ class Note:
 Part = Rows | Note | Snapshot
 
 
+def holds_readings(source: BoundSource) -> bool:
+    """Whether the source's list is one of readings, as against events or assets."""
+    return source.role in ("sources", "run_to_failure")
+
+
 class Reader(Protocol):
     def recognises(self, file: SourceFile, source: BoundSource) -> bool: ...
 

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.readers.base import Ignored, Part, Readings, SourceFile, Unreadable
+from warehouse.readers.base import Ignored, Part, Readings, SourceFile, Unreadable, holds_readings
 from warehouse.readers.names import stem
+from warehouse.readers.table.formats.text import Text
 from warehouse.settings.reading import BoundSource
 
 CONDITIONS = ("setting1", "setting2", "setting3")
 SIGNALS = (*CONDITIONS, *(f"s{number}" for number in range(1, 22)))
 _WIDTH = 2 + len(SIGNALS)
+_HEAD_BYTES = 1024
 _MAX_BYTES = 256 * 2**20  # The largest published file has 10 MB, and the file is held whole.
 
 _PUBLISHED = re.compile(r"(train|test)_FD\d{3}", re.IGNORECASE)
@@ -30,9 +33,9 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
         return False
     if is_truth(file):
         return True
-    head = _text(file.read(1024))
-    if source.role in ("events", "assets"):
+    if not holds_readings(source):
         return False
+    head = _text(file, _HEAD_BYTES)
     # Under its published name a damaged file is still claimed, unless someone has given it a header.
     return bool(_FIRST_ROW.match(head) or (_PUBLISHED.fullmatch(stem(file.name)) and not re.search("[a-df-z]", head)))
 
@@ -43,7 +46,7 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
         raise Ignored("It holds true remaining lives, which only rul evaluate reads.")
     if file.size > _MAX_BYTES:
         raise Unreadable(f"A file in the C-MAPSS layout may have {_MAX_BYTES >> 20} MB. Give it a row of column names.")
-    lines, values = _rows(_text(file.read()))
+    lines, values = _rows(_text(file))
     name = stem(file.name)
     kind = _KIND.search(name)
     engines = pa.array(values[:, 0].astype(np.int64)).cast(pa.string())
@@ -59,20 +62,21 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
 
 def is_truth(file: SourceFile) -> bool:
     """Whether a file lists true remaining lives, one a line, under a name such as RUL_FD001.txt."""
-    return bool(_TRUTH.match(file.name.name) and _LONE_NUMBERS.fullmatch(_text(file.read(1024))))
+    return bool(_TRUTH.match(file.name.name) and _LONE_NUMBERS.fullmatch(_text(file, _HEAD_BYTES)))
 
 
 def true_lives(file: SourceFile) -> list[float]:
     """The lives in such a file. A line's place gives its unit, so none may be skipped."""
-    lines = [line.strip() for line in _text(file.read()).rstrip().splitlines()]
+    lines = [line.strip() for line in _text(file).rstrip().splitlines()]
     for number, line in enumerate(lines, 1):
         if not re.fullmatch(r"\d+(\.\d*)?", line):
             raise Unreadable(f"line {number} is not one number. Copy the file again.")
     return [float(line) for line in lines]
 
 
-def _text(data: bytes) -> str:
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+def _text(file: SourceFile, count: int | None = None) -> str:
+    """The file's text, or that of its first `count` bytes."""
+    return Text(replace(file, content=file.read(count)) if count else file, None).whole().decode()
 
 
 def _rows(text: str) -> tuple[np.ndarray, np.ndarray]:

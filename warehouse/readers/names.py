@@ -2,24 +2,30 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import PurePosixPath
-from zoneinfo import ZoneInfo
 
 from warehouse.readers.base import Unreadable
+from warehouse.readers.table.cells.dates import ANY_ORDER, as_utc, read_clock, read_date
 from warehouse.settings.patterns import compile_pattern
 from warehouse.settings.reading import Reading
 
+_YEAR = r"(?:19[7-9]\d|20\d\d)"
+_MONTH = r"[-._ ]?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[-._ ]?"
 _CLOCK = (
-    r"(?:[-._ T]{0,3}(?P<hour>[012]\d)[-._:h]?(?P<minute>[0-5]\d)(?:[-._:m]?(?P<second>[0-5]\d)"
-    r"(?:[.,](?P<fraction>\d{3}|\d{6}))?s?)?(?P<offset>Z|\+\d\d:?\d\d)?)?(?!\d)"
+    r"(?:[_ ]at[_ ]|[-._ T]{0,3})(?P<hour>[012]\d|(?<!\d)\d(?=[:h]|[-._]\d\d[-._]\d\d|[-.]\d\d[_ ]?(?i:[ap]m)))"
+    r"[-._:h]?(?P<minute>[0-5]\d)(?:[-._:m]?(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{3}|\d{6}))?s?)?"
+    r"(?:[-_ ]?(?P<half>(?i:[ap]m))(?![^\W_]))?(?P<offset>Z|\+\d\d:?\d\d|-\d\d:\d\d)?"
 )
-_YEAR_FIRST = re.compile(
-    r"(?<!\d)(?P<year>19[7-9]\d|20\d\d)(?P<mark>[-._]?)(?P<first>[01]\d)(?P=mark)(?P<last>[0-3]\d)" + _CLOCK
+_WHOLE_CLOCK = r"(?=[-_ T]\d\d[-._:]?\d\d[-._:]?\d\d(?!\d))"
+_DATES = (
+    rf"{_YEAR}(?:(?P<mark>[-._]?)[01]\d(?P=mark)[0-3]\d|(?P<point>[-.])[01]?\d(?P=point)[0-3]?\d)",
+    rf"[0-3]?\d(?P<mark>[-._])[0-3]?\d(?P=mark){_YEAR}",
+    rf"[0-3]?\d{_MONTH}(?:{_YEAR}|\d\d{_WHOLE_CLOCK})|{_YEAR}{_MONTH}[0-3]?\d",
+    # With a year of two digits, only the time of day after it tells a date from any other digits.
+    rf"(?!00)\d\d(?P<mark>[-._]?)\d\d(?P=mark)\d\d{_WHOLE_CLOCK}",
 )
-_YEAR_LAST = re.compile(
-    r"(?<!\d)(?P<first>[0-3]?\d)(?P<mark>[-._])(?P<last>[0-3]?\d)(?P=mark)(?P<year>19[7-9]\d|20\d\d)" + _CLOCK
-)
+_TIMES = [re.compile(rf"(?<!\d)(?P<date>{date})(?:{_CLOCK})?(?!\d)") for date in _DATES]
 _EPOCH = re.compile(r"(?<!\d)([12]\d{9})(\d{3})?(?!\d)")
 _NUMBER = re.compile(r"\d{1,18}")
 _SUFFIX = re.compile(r"\.[a-z][a-z0-9]{0,7}$", re.IGNORECASE)
@@ -67,8 +73,8 @@ def number_in(text: str) -> int | None:
 
 
 def time_in(text: str, settings: Reading) -> datetime | None:
-    """The time in a name, in UTC. Raises `Unreadable` where day and month could be either way round."""
-    for shape in (_YEAR_FIRST, _YEAR_LAST):
+    """The time in a name, in UTC. Raises `Unreadable` where its date could be read in several ways."""
+    for shape in _TIMES:
         for match in shape.finditer(text):
             if time := _time_of(match, settings):
                 return time
@@ -79,24 +85,29 @@ def time_in(text: str, settings: Reading) -> datetime | None:
 
 def without_time(text: str) -> str:
     """A name less the date that an export has added to it: "pump3" for "pump3_2024-03-14"."""
-    return _YEAR_LAST.sub("", _YEAR_FIRST.sub("", text)).strip("-_. ")
+    for shape in _TIMES[:-1]:  # Twelve bare digits may as well be part of an id.
+        text = shape.sub("", text)
+    return text.strip("-_. ")
 
 
 def _time_of(match: re.Match[str], settings: Reading) -> datetime | None:
-    month, day = int(match["first"]), int(match["last"])
-    if match.re is _YEAR_LAST:
-        if settings.date_order not in ("dmy", "mdy") and month != day and max(month, day) <= 12:
-            raise Unreadable(
-                f'The date in its name, "{match[0]}", could have the day or the month first. '
-                'Set date_order = "dmy" or "mdy" in rul.toml.'
-            )
-        if settings.date_order == "dmy" or (settings.date_order != "mdy" and month > 12):
-            month, day = day, month
-    hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
-    try:
-        zone = datetime.strptime(match["offset"], "%z").tzinfo if match["offset"] else ZoneInfo(settings.timezone)
-        micro = int((match["fraction"] or "").ljust(6, "0"))
-        local = datetime(int(match["year"]), month, day, hour, minute, second, micro, zone)
-    except ValueError:
+    day = _day_of(match["date"], settings.date_order)
+    hour, minute, second, fraction = (match[part] or "00" for part in ("hour", "minute", "second", "fraction"))
+    clock = read_clock(f"{hour}:{minute}:{second}.{fraction}{match['half'] or ''}{match['offset'] or ''}")
+    if day is None or clock is None:
         return None
-    return local.astimezone(UTC).replace(tzinfo=None)
+    moment = datetime(day.year, day.month, day.day) + timedelta(microseconds=clock.since_midnight - (clock.offset or 0))
+    return as_utc(moment, settings.timezone if clock.offset is None else "UTC")
+
+
+def _day_of(text: str, order: str | None) -> date | None:
+    days = read_date("-".join(re.findall("..", text)) if len(text) == 6 and text.isdecimal() else text)
+    if ANY_ORDER in days or not days:
+        return days.get(ANY_ORDER)
+    if order in days:
+        return days[order]
+    meanings = " or ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days.values()))
+    orders = " or ".join(f'"{order}"' for order in days)
+    if len(set(days.values())) > 1 or order in ("dmy", "mdy"):
+        raise Unreadable(f'The date in its name, "{text}", could be {meanings}. Set date_order = {orders} in rul.toml.')
+    return next(iter(days.values()))

@@ -9,7 +9,7 @@ from rulcore.errors import DataError, SettingError
 from tests.table_files import read, source_file
 from warehouse.readers import cmapss
 from warehouse.readers.base import Ignored, Unreadable
-from warehouse.readers.names import Named, read_name, time_in
+from warehouse.readers.names import Named, read_name, time_in, without_time
 from warehouse.readers.truth import read_truth
 from warehouse.settings.loading import parse_settings
 from warehouse.settings.reading import BoundSource, Reading
@@ -68,9 +68,33 @@ def test_times_in_names(name):
     assert time_in(name, Reading()) == datetime(2024, 3, 14, 10, 30)
 
 
-def test_a_doubtful_date_in_a_name_asks_for_the_order():
+@pytest.mark.parametrize(
+    "name",
+    [
+        "2024-3-14 21-30-00",
+        "2024-03-14 9-30-00 PM",
+        "2024-03-14 at 09.30.00 pm",
+        "fan_14-Mar-2024_21-30",
+        "14Mar24_213000",
+        "2024-March-14_2130",
+        "2024-03-14T16:30:00-05:00",
+        "240314_213000",
+        "24-03-14_21-30-00_PM01",
+    ],
+)
+def test_no_part_of_a_time_in_a_name_is_dropped(name):
+    assert time_in(name, Reading(date_order="ymd")) == datetime(2024, 3, 14, 21, 30)
+
+
+@pytest.mark.parametrize("name", ["P-10-11-12", "2000_1_15", "3_gen_2000", "run_000123_000456", "5_march_12"])
+def test_other_digits_in_a_name_are_no_time(name):
+    assert (time_in(name, Reading()), without_time(name)) == (None, name)
+
+
+@pytest.mark.parametrize(("name", "order"), [("03-04-2024", None), ("240314_213000", None), ("03-14-2024", "dmy")])
+def test_a_doubtful_date_in_a_name_asks_for_the_order(name, order):
     with pytest.raises(Unreadable, match="date_order"):
-        time_in("03-04-2024", Reading())
+        time_in(name, Reading(date_order=order))
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from warehouse.settings.reading import BoundSource
 TABLES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq", ".jsonl", ".ndjson")
 PERHAPS_TABLES = (".txt", ".dat", ".json")
 """A file of these kinds may well be a README or a program's settings, and is then no fault."""
+_NEVER_TABLES = (".md", ".pdf", ".toml")
 
 
 def recognises(file: SourceFile, source: BoundSource) -> bool:
@@ -35,9 +36,8 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
 
 
 def _is_named_outright(file: SourceFile, source: BoundSource) -> bool:
-    return source.path.replace("\\", "/").rpartition("/")[2] == file.path.rpartition("/")[
-        2
-    ] and file.name.suffix.lower() not in (".md", ".pdf", ".toml")
+    listed, own = source.path.replace("\\", "/").rpartition("/")[2], file.path.rpartition("/")[2]
+    return listed == own and file.name.suffix.lower() not in _NEVER_TABLES
 
 
 def _is_mostly_digits(file: SourceFile) -> bool:

@@ -6,22 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from rulcore.arrays import Floats
 from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.vocabulary import role_of
-from warehouse.readers.waveform.recording import FEWEST_SAMPLES, Trace, whole_rate
+from warehouse.readers.waveform.rates import TIME_NAME, rate_of_times, tick_of
+from warehouse.readers.waveform.recording import Trace
 from warehouse.settings.reading import BoundSource
 
-TIME_NAME = re.compile(
-    r"(?:t|tt|times?|time_? ?stamps?|date_? ?time|zeit|x_value|(?:elapsed|relative)(?:[_ ]time)?|sec(?:ond)?s?)"
-    r"(?:[_ ]*[\[(]?(?P<unit>s|sec|seconds|ms|us|µs|ns)[\])]?)?",
-    re.IGNORECASE,
-)
 SAMPLED_ROWS = 64
 """A file is judged by this many rows. One with fewer is a recording only if the settings say so."""
 
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _COUNTER = re.compile(r"|#|n|i|idx|index|samples?([_ ]?(no|number|index))?|unnamed: 0|__index_level_0__", re.IGNORECASE)
 _VIBRATION = re.compile(
     r"acc|vib|waveform|amplitude|horizontal|vertical|axial|radial|^(ch(annel)?[_ ]?\d+|a?[xyz])$", re.I
@@ -41,10 +35,11 @@ def is_recording(traces: Sequence[Trace], source: BoundSource) -> bool:
         return False
     stated = source.vibration.sample_rate or traces[0].sample_rate
     if (clock := _find_clock(traces)) is not None:
-        times = traces[clock].values * _seconds(traces[clock].name)
+        tick = tick_of(traces[clock]) or 1.0
+        times = traces[clock].values * tick
         step = (times[-1] - times[0]) / (len(times) - 1)
         as_stated = bool(stated) and abs(step * (stated or 0) - 1) < 0.1
-        in_days = _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and _seconds(traces[clock].name) == 1
+        in_days = _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and tick == 1
         return bool(as_stated or (0 < step <= _SLOWEST_STEP * 1.001 and not in_days))
     if len(traces) > 1 and _is_counter(traces[0]) and traces[0].name is not None and _COUNTER.fullmatch(names[0]):
         names = names[1:]
@@ -63,34 +58,10 @@ def channels_of(traces: Sequence[Trace], source: BoundSource) -> list[Trace]:
     if any(_SPECTRUM.fullmatch(trace.name or "") for trace in traces[:1]):
         raise Unreadable("It holds a spectrum, not a waveform. Export the time signal.")
     clock, rate = _find_clock(traces), None
-    if clock is not None and not (_is_counter(traces[clock]) and _seconds(traces[clock].name) == 1):
-        rate = rate_of_times(traces[clock].values, traces[clock].name)
+    if clock is not None and not (_is_counter(traces[clock]) and tick_of(traces[clock]) in (None, 1)):
+        rate = rate_of_times(traces[clock], traces[clock].sample_rate or source.vibration.sample_rate)
     columns = [trace for at, trace in enumerate(traces) if at != clock and not (len(traces) > 1 and _is_counter(trace))]
     return [_split_unit(replace(trace, sample_rate=trace.sample_rate or rate)) for trace in columns]
-
-
-def rate_of_times(values: Floats, name: str | None) -> float:
-    """The sample rate of a column of times, which are in seconds unless its name says otherwise."""
-    if len(values) < FEWEST_SAMPLES or not np.abs(values).max() < 1e30:
-        raise Unreadable("Its column of times is too short, or has a gap. Copy or export the file again.")
-    times = (values - values[0]) * _seconds(name)
-    rows = np.arange(len(times)) - (len(times) - 1) / 2
-    step = float(rows @ times / (rows @ rows))
-    gaps = np.diff(times)
-    # Times are printed to a few digits, so they may stand still for some rows and then jump.
-    rounding = gaps[gaps > 0].max() if (gaps == 0).mean() > 0.1 and gaps.any() else 0
-    strays = np.abs(times - times.mean() - step * rows)
-    if not step > 0 or gaps.min() < 0 or strays.max() > max(step, rounding) or rounding > 0.02 * times[-1]:
-        raise Unreadable(
-            f"Its times are not evenly spaced: see sample {int(np.abs(gaps - step).argmax()) + 2:,}. Export one "
-            "unbroken recording to a file, or export it without times and set sample_rate."
-        )
-    return whole_rate(1 / step, max(1e-7, min(1e-3, float(strays.max() / times[-1]))))
-
-
-def _seconds(name: str | None) -> float:
-    match = TIME_NAME.fullmatch(name or "")
-    return _SECONDS.get((match["unit"] or "").lower(), 1.0) if match else 1.0
 
 
 def _find_clock(traces: Sequence[Trace]) -> int | None:

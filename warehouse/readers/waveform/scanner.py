@@ -8,6 +8,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from rulcore.arrays import Floats
+from rulcore.compiled import compiled
 
 _TAB, _NEWLINE, _RETURN, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _LOWER_E, _UPPER_E = b'\t\n\r "+-0eE'
 _FULL_MANTISSA = 10**17
@@ -21,48 +22,7 @@ def _is_digit(byte: int) -> bool:
     return _ZERO <= byte <= _ZERO + 9
 
 
-@njit(inline="always")
-def _number(text: NDArray[np.uint8], at: np.uint64, decimal: int) -> tuple[float, np.uint64]:
-    """The number that starts at `at`, NaN if there is none, and where it stops."""
-    one = np.uint64(1)
-    negative = text[at] == _MINUS
-    at += np.uint64(negative or text[at] == _PLUS)
-    mantissa, power, digits = 0, 0, 0
-    while _is_digit(text[at]):
-        if mantissa < _FULL_MANTISSA:
-            mantissa = mantissa * 10 + (text[at] - _ZERO)
-        else:
-            power += 1
-        digits += 1
-        at += one
-    if text[at] == decimal:
-        at += one
-        while _is_digit(text[at]):
-            if mantissa < _FULL_MANTISSA:
-                mantissa = mantissa * 10 + (text[at] - _ZERO)
-                power -= 1
-            digits += 1
-            at += one
-    if digits and (text[at] == _LOWER_E or text[at] == _UPPER_E):
-        at += one
-        sign = -1 if text[at] == _MINUS else 1
-        at += np.uint64(text[at] == _MINUS or text[at] == _PLUS)
-        exponent, digits = 0, 0
-        while _is_digit(text[at]):
-            exponent = min(exponent * 10 + (text[at] - _ZERO), 100_000)
-            digits += 1
-            at += one
-        power += sign * exponent
-    if not digits or power > _LARGEST_POWER:
-        return np.nan, at
-    if power < -_LARGEST_POWER:
-        return 0.0, at
-    value = mantissa * _POWERS[power] if power >= 0 else mantissa / _POWERS[-power]
-    return value * (1 - 2 * negative), at
-
-
-# It allocates nothing, so it can do without counting references, which would take half of its time.
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
+@compiled(error_model="numpy")
 def scan(
     text: NDArray[np.uint8], separator: int, decimal: int, skipped: int, columns: Floats
 ) -> tuple[int, int | np.int64]:
@@ -79,6 +39,45 @@ def scan(
     width, room = skipped + len(columns), columns.shape[1]
     # An unsigned index spares every look-up the test for counting from the end.
     at, one, end = np.uint64(0), np.uint64(1), np.uint64(len(text))
+
+    # Numba would count references to `text` at each call of a function outside, which takes a third of the time.
+    def number_at(at: np.uint64) -> tuple[float, np.uint64]:
+        """The number that starts at `at`, NaN if there is none, and where it stops."""
+        negative = text[at] == _MINUS
+        at += np.uint64(negative or text[at] == _PLUS)
+        mantissa, power, digits = 0, 0, 0
+        while _is_digit(text[at]):
+            if mantissa < _FULL_MANTISSA:
+                mantissa = mantissa * 10 + (text[at] - _ZERO)
+            else:
+                power += 1
+            digits += 1
+            at += one
+        if text[at] == decimal:
+            at += one
+            while _is_digit(text[at]):
+                if mantissa < _FULL_MANTISSA:
+                    mantissa = mantissa * 10 + (text[at] - _ZERO)
+                    power -= 1
+                digits += 1
+                at += one
+        if digits and (text[at] == _LOWER_E or text[at] == _UPPER_E):
+            at += one
+            sign = -1 if text[at] == _MINUS else 1
+            at += np.uint64(text[at] == _MINUS or text[at] == _PLUS)
+            exponent, digits = 0, 0
+            while _is_digit(text[at]):
+                exponent = min(exponent * 10 + (text[at] - _ZERO), 100_000)
+                digits += 1
+                at += one
+            power += sign * exponent
+        if not digits or power > _LARGEST_POWER:
+            return np.nan, at
+        if power < -_LARGEST_POWER:
+            return 0.0, at
+        value = mantissa * _POWERS[power] if power >= 0 else mantissa / _POWERS[-power]
+        return value * (1 - 2 * negative), at
+
     row, column, parted, spaced = 0, 0, True, False
     while at < end:
         byte = text[at]
@@ -100,7 +99,7 @@ def scan(
                     stop += one
                 value = value if stop > at else np.nan
             else:
-                value, stop = _number(text, at, decimal)
+                value, stop = number_at(at)
             if spaced or not parted or column == width or row == room or value != value:
                 return row, np.int64(at)
             if column >= skipped:

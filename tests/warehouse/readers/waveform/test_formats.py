@@ -1,4 +1,5 @@
 import io
+import struct
 import zipfile
 from datetime import datetime
 
@@ -50,6 +51,8 @@ FILES = {
     "nested.mat": saved(scipy.io.savemat, {"a": {"sr": RATE, "b": {"x": SAMPLES[0], "y": SAMPLES[1]}}}),
     "structs.mat": saved(scipy.io.savemat, structs(RATE), do_compression=True),
     "matrix.mat": saved(scipy.io.savemat, {"data": SAMPLES.T, "dt": 1 / RATE}),
+    "columns.mat": saved(scipy.io.savemat, {"data": np.c_[TIMES, SAMPLES.T]}),
+    "ramp.mat": saved(scipy.io.savemat, {"tvec": TIMES, "x": SAMPLES[0], "y": SAMPLES[1], "fs": RATE}),
     "new.mat": saved(write_matlab_73),
     "stereo.wav": saved(wavfile.write, RATE, SAMPLES.T),
     "run.tdms": saved(write_tdms),
@@ -76,9 +79,10 @@ def test_a_file_that_is_cut_short_is_refused(name, share, snapshots):
         snapshots(f"fan/{name}", FILES[name][: int(share * len(FILES[name]))], waveforms=True)
 
 
+@pytest.mark.parametrize("even", [0, 1])
 @pytest.mark.parametrize("binary", [0, 1])
-def test_uff_gives_a_channel_for_each_time_response(binary, tmp_path, snapshots):
-    facts = {"binary": binary, "func_type": 1, "rsp_node": 4, "ref_node": 0, "ref_dir": 0, "abscissa_spacing": 1}
+def test_uff_gives_a_channel_for_each_time_response(binary, even, tmp_path, snapshots):
+    facts = {"binary": binary, "func_type": 1, "rsp_node": 4, "ref_node": 0, "ref_dir": 0, "abscissa_spacing": even}
     facts |= {"abscissa_spec_data_type": 17, "ordinate_spec_data_type": 12, "orddenom_spec_data_type": 0, "x": TIMES}
     sets = [pyuff.prepare_58(**facts, rsp_dir=axis + 1, data=row) for axis, row in enumerate(SAMPLES)]
     pyuff.UFF(str(tmp_path / "a.uff")).write_sets(sets, "add")
@@ -105,6 +109,48 @@ def test_the_libraries_sample_files_have_their_lengths_and_rates(name, length, r
     assert (snapshot.samples.shape[1], snapshot.sample_rate) == (length, rate)
 
 
+@pytest.mark.parametrize("name", ["Sample_UFF58b_bin", "binary8byte", "time-history-not-all-columns-filled"])
+def test_uff_samples_agree_with_pyuff(name, data, snapshots):
+    path = data / "formats" / f"{name}.uff"
+    expected = pyuff.UFF(str(path)).read_sets()
+    (snapshot,) = snapshots(path.name, path)
+    assert np.array_equal(snapshot.samples[0], expected["data"][: expected["num_pts"]])
+    assert snapshot.units == (expected["ordinate_axis_units_lab"],)
+
+
+def test_uff_from_windows_keeps_its_unit_and_its_time(snapshots):
+    lines = ["    -1", "    58", "DE", "NONE", "18-Apr-16 13:49:58", "NONE", "NONE"]
+    lines += [f"{1:5}{0:10}{0:5}{0:10} {'NONE':10}{1:10}{3:4}", f"{2:10}{1280:10}{1:10}{0:13.5E}{1000 / RATE:13.5E}"]
+    lines += [
+        f"{kind:10}{0:5}{0:5}{0:5} {'NONE':20} {unit}" for kind, unit in [(17, "ms"), (12, "m/s²"), *[(0, "")] * 2]
+    ]
+    lines += ["".join(f"{value:13.5E}" for value in SAMPLES[0, at : at + 6]) for at in range(0, 1280, 6)]
+    (one,) = snapshots("fan/run.uff", "\r\n".join([*lines, "    -1"]).encode("cp1252"))
+    assert (one.channels, one.units, one.sample_rate) == (("DE",), ("m/s²",), RATE)
+    assert one.observed_at == datetime(2016, 4, 18, 13, 49, 58)
+    assert one.samples[0] == pytest.approx(SAMPLES[0], rel=1e-5)
+
+
+def test_a_tdms_step_is_in_its_own_unit_and_a_spectrum_is_left_out(snapshots):
+    stream = io.BytesIO()
+    with nptdms.TdmsWriter(stream) as writer:
+        for name, step, unit in [("x", 1000 / RATE, "ms"), ("fft", 0.5, "Hz")]:
+            facts = {"wf_increment": step, "wf_xunit_string": unit}
+            writer.write_segment([nptdms.ChannelObject("run", name, SAMPLES[0], facts)])
+    (one,) = snapshots("fan/1.tdms", stream)
+    assert (one.channels, one.sample_rate) == (("x",), RATE)
+
+
+@pytest.mark.parametrize("extensible", [False, True])
+def test_24_bit_wav_samples_are_scaled_to_the_converters_range(extensible, snapshots):
+    body = b"".join(round(value * 2**23).to_bytes(3, "little", signed=True) for value in SAMPLES.T.ravel())
+    form = struct.pack("<HHIIHH", 0xFFFE if extensible else 1, 2, RATE, 6 * RATE, 6, 24)
+    form += (struct.pack("<HHI", 22, 24, 3) + bytes.fromhex("0100000000001000800000aa00389b71")) * extensible
+    chunks = b"WAVEfmt " + struct.pack("<I", len(form)) + form + b"data" + struct.pack("<I", len(body)) + body
+    (snapshot,) = snapshots("fan/1.wav", b"RIFF" + struct.pack("<I", len(chunks)) + chunks)
+    assert snapshot.samples == pytest.approx(SAMPLES, abs=2**-23)
+
+
 def test_a_spectrum_is_refused_as_such(data, snapshots):
     with pytest.raises(Unreadable, match=r"a spectrum.*not a waveform"):
         snapshots("psd.uff", data / "formats" / "sample_dataset58_psd.uff")
@@ -121,6 +167,7 @@ def test_whole_number_wav_samples_are_scaled_to_the_converters_range(kind, zero,
     ("content", "message"),
     [
         (saved(np.save, SAMPLES), "Set sample_rate"),
+        (saved(np.savez, x1=SAMPLES[0], fs1=RATE, x2=SAMPLES[1], fs2=48_000), "Set sample_rate"),
         (saved(np.save, np.array([{"a": 1}])), "pickled"),
         (saved(np.save, np.zeros((100, 200))), "not one recording"),
         (saved(np.savez, fs=RATE, x=np.append(SAMPLES[0], np.nan)), 'Sample 1,281 of channel "x" is nan'),
@@ -129,7 +176,7 @@ def test_whole_number_wav_samples_are_scaled_to_the_converters_range(kind, zero,
             "limit",
         ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_arrays_that_are_no_recording_are_refused_with_the_cause(content, message, snapshots):
     with pytest.raises(Unreadable, match=message):

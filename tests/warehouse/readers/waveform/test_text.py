@@ -123,3 +123,43 @@ def test_a_gap_near_the_top_does_not_make_a_recording_a_table(columns, gap, row,
     text = FRAME.assign(x=FRAME["x"].mask(FRAME.index == row))[columns].to_csv(index=False, na_rep=gap)
     with pytest.raises(Unreadable, match=f"line {row + 2}: "):
         snapshots("pump3/1.csv", text.encode())
+
+
+@pytest.mark.parametrize(
+    ("line", "rate"),
+    [
+        ("Sample rate: 25,6 kHz", 25_600),
+        ("Sample rate: 25,600 Hz", 25_600),
+        ("Sample rate: 25 600", 25_600),
+        ("Sample rate (kHz): 12.800", 12_800),
+        ("Sample rate,1000,500", 1000),
+        ("Sample rate;2.56E+4;S/s", 25_600),
+        ("Sampling rate: 1 MS/s", 1e6),
+        ("fs = 25600, bandwidth 10 kHz", 25_600),
+        ("fs=25.6k", 25_600),
+        ("Range FS: 500 g", None),
+        ("Sample rate: 25.6", None),
+    ],
+)
+def test_a_stated_rate_is_read_with_its_own_unit_or_not_at_all(line, rate, snapshots):
+    text = f"{line}\n{FRAME[['x', 'y']].to_csv(index=False)}".encode()
+    (snapshot,) = snapshots("pump3/1.csv", text, sample_rate=777)
+    assert (snapshot.channels, snapshot.sample_rate) == (("x", "y"), rate or 777)
+
+
+@pytest.mark.parametrize(
+    ("header", "ticks"),
+    [("time,x,y\nms,g,g", 1e3), ("time (μs),x,y", 1e6), ("time [µs],x,y", 1e6), ("time_msec,x,y", 1e3), ("ts,x,y", 1)],
+)
+def test_times_are_in_the_unit_that_the_header_gives(header, ticks, snapshots):
+    text = f"{header}\n{FRAME.assign(time=FRAME['time'] * ticks).to_csv(index=False, header=False)}"
+    (snapshot,) = snapshots("pump3/1.csv", text.encode())
+    assert (snapshot.channels, snapshot.sample_rate) == (("x", "y"), RATE)
+
+
+def test_times_that_could_be_seconds_or_milliseconds_are_asked_about(snapshots):
+    text = FRAME.assign(time=FRAME["time"] * 1000).to_csv(index=False).encode()
+    with pytest.raises(Unreadable, match=r"25\.6 Hz or 25600 Hz"):
+        snapshots("pump3/1.csv", text, waveforms=True)
+    for rate in (25.6, RATE):
+        assert snapshots("pump3/1.csv", text, waveforms=True, sample_rate=rate)[0].sample_rate == pytest.approx(rate)

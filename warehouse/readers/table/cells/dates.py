@@ -1,7 +1,7 @@
 """One date or one time of day, as people and programs write them."""
 
 import re
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -126,6 +126,11 @@ def _named_offset(name: str, zone: str) -> int | None:
         if moment.tzname() == name and (offset := moment.utcoffset()) is not None:
             return int(offset.total_seconds()) * SECOND
     return _ZONE_HOURS[name] * HOUR if name in _ZONE_HOURS else None
+
+
+def as_utc(moment: datetime, zone: str) -> datetime:
+    """A time in UTC, with no zone attached. One that has no offset of its own is in `zone`."""
+    return moment.replace(tzinfo=moment.tzinfo or ZoneInfo(zone)).astimezone(UTC).replace(tzinfo=None)
 
 
 def is_date(text: str) -> bool:

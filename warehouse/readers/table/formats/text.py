@@ -72,6 +72,9 @@ class Text:
                 yield Block(self._cleaned(data, line), line, line_ends)
             line += line_ends
 
+    def whole(self) -> bytes:
+        return b"".join(block.data for block in self.blocks())
+
     def _chunks(self) -> Iterator[tuple[bytes, bool]]:
         """The bytes with "\\n" for every line end, and whether they are the last."""
         decoder = None if self.encoding == "utf-8" else codecs.getincrementaldecoder(self.encoding)("replace")
@@ -107,13 +110,20 @@ class Text:
         with suppress(UnicodeDecodeError):
             text.decode()
             return text
-        western = text.decode(_WESTERN, "replace")
         if not self.notes:
             self.notes.append(
                 f"line {line} is not UTF-8, and was read as Windows Western (cp1252). If names look garbled, set "
                 "encoding in rul.toml."
             )
-        return western.encode()
+        return decoded(text).encode()
+
+
+def decoded(line: bytes) -> str:
+    """A line in UTF-8, or else in Windows Western."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode(_WESTERN, "replace")
 
 
 def _evident_encoding(head: bytes) -> str | None:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -12,17 +11,17 @@ from math import isfinite
 import numpy as np
 
 from rulcore.arrays import Floats
-from warehouse.readers.base import Part, SourceFile, Unreadable
+from warehouse.readers.base import SourceFile, Unreadable
 from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.formats.text import Text
 from warehouse.readers.waveform.columns import SAMPLED_ROWS, channels_of, is_plainly_a_table, is_recording
+from warehouse.readers.waveform.formats.parquet import arrow_traces, start_of
 from warehouse.readers.waveform.number_grid import Grid, read_grid
-from warehouse.readers.waveform.parquet import arrow_traces, start_of
-from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace, holds_recordings, snapshots
+from warehouse.readers.waveform.rates import RATE_LINE, rate_in_line
+from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace
 from warehouse.settings.reading import BoundSource
 
 MAX_BYTES = 256 * 2**20
-_SUFFIXES = re.compile(r"|\.(csv|tsv|txt|dat|asc|lvm|\d+)", re.IGNORECASE)
 _HEAD_BYTES = 2**16
 _LONGEST_HEADER = 60
 _GLANCED_ROWS = 8
@@ -32,11 +31,6 @@ _COLUMN_NUMBERS = re.compile(rb"[,;\t]?0([,;\t]1([,;\t]2([,;\t]\d+)*)?)?\s*")
 """What pandas writes for names where the columns have none."""
 _SAMPLE = re.compile(rb"[-+]?(\d*\.\d+(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _DATED = re.compile(rb'"?\d{4}-\d\d-\d\d[T ]')
-_RATE = re.compile(
-    r"(?<![a-z])(?:fs|sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?))(?![a-z])[^\d\n]{0,12}(\d+(?:\.\d+)?(?:e\+?\d+)?)"
-    r"(?![\d.]|[, ]\d{3}\b)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -55,11 +49,7 @@ class _Layout:
         return [Trace(name, values, self.sample_rate, unit) for name, values, unit in facts]
 
 
-def recognises(file: SourceFile, source: BoundSource) -> bool:
-    if not holds_recordings(source) or source.vibration.waveforms is False or not _SUFFIXES.fullmatch(file.name.suffix):
-        return False
-    if source.vibration.waveforms:
-        return True
+def holds_recording(file: SourceFile, source: BoundSource) -> bool:
     with suppress(ValueError):
         head = _as_utf8(replace(file, content=file.read(_HEAD_BYTES)), source)
         layout = _find_layout(head, source)
@@ -76,7 +66,7 @@ def recognises(file: SourceFile, source: BoundSource) -> bool:
     return False
 
 
-def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
+def read(file: SourceFile, source: BoundSource) -> Recording:
     if file.size > MAX_BYTES:
         raise Unreadable(f"A recording as text may have {MAX_BYTES >> 20} MB. Split it into shorter recordings.")
     text = _as_utf8(file, source)
@@ -86,7 +76,7 @@ def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
         recording = _dated(body, layout, source)
     else:
         recording = Recording(layout.traces(read_grid(body, layout.grid, layout.line)))
-    yield from snapshots(file, source, replace(recording, traces=channels_of(recording.traces, source)))
+    return replace(recording, traces=channels_of(recording.traces, source))
 
 
 def _numbers(lines: list[bytes], layout: _Layout) -> Floats:
@@ -102,7 +92,7 @@ def _floats(line: bytes, grid: Grid) -> list[float]:
 
 
 def _as_utf8(file: SourceFile, source: BoundSource) -> bytes:
-    return b"".join(block.data for block in Text(file, source.encoding).blocks()).replace("−".encode(), b"-")
+    return Text(file, source.encoding).whole().replace("−".encode(), b"-")
 
 
 def _find_layout(text: bytes, source: BoundSource) -> _Layout:
@@ -124,14 +114,16 @@ def _find_layout(text: bytes, source: BoundSource) -> _Layout:
     above = [line.decode(errors="replace").strip("#\r\n") for line in lines[:first] if line.strip()]
     if grid.width > MAX_CHANNELS + 2:
         raise Unreadable(f"It has {grid.width:,} columns. Save a column for each channel, and a row for each sample.")
-    names, units = _header([line for line in above if not _RATE.search(line)], grid)
-    return _Layout(offset, first + 1, grid, names, units, _stated_rate(above))
+    names, units = _header([line for line in above if not RATE_LINE.search(line)], grid)
+    decimal = source.decimal or (grid.decimal.decode() if grid.decimal in b"".join(lines[first:]) else None)
+    rate = next(filter(None, (rate_in_line(line, decimal) for line in above)), None)
+    return _Layout(offset, first + 1, grid, names, units, rate)
 
 
 def _is_spoiled_row(line: bytes, grid: Grid) -> bool:
     """Whether a line has a row's width and a sample among its cells."""
     cells = grid.cells(line)
-    is_rate = _RATE.search(line.decode(errors="replace"))
+    is_rate = RATE_LINE.search(line.decode(errors="replace"))
     return len(cells) == grid.width and any(map(_SAMPLE.fullmatch, cells)) and not is_rate
 
 
@@ -153,13 +145,6 @@ def _header(lines: list[str], grid: Grid) -> tuple[list[str | None], list[str | 
     return list(rows[-1]) if rows else unknown, unknown
 
 
-def _stated_rate(lines: list[str]) -> float | None:
-    for line in lines:
-        if found := _RATE.search(line):
-            return float(found[1]) * (1000 if re.search(r"khz|ks/s", line, re.IGNORECASE) else 1)
-    return None
-
-
 def _dated(body: bytes, layout: _Layout, source: BoundSource) -> Recording:
     """Rows that start with an ISO date and time, which the scanner does not read."""
     from pyarrow import csv as arrow_csv
@@ -174,5 +159,5 @@ def _dated(body: bytes, layout: _Layout, source: BoundSource) -> Recording:
         traces = arrow_traces(table.rename_columns([name or "" for name in layout.names]))
     except ValueError as error:
         raise Unreadable(f"Its rows are not all a time and numbers ({str(error)[:120]}). Export it again.") from None
-    traces = [replace(trace, unit=unit) for trace, unit in zip(traces, layout.units, strict=True)]
+    traces = [replace(trace, unit=trace.unit or unit) for trace, unit in zip(traces, layout.units, strict=True)]
     return Recording(traces, start_of(table, source))

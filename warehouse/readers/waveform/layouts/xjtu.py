@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterator
 
 from rulcore.vibration.bearing import FaultOrders
-from warehouse.readers.base import Part, SourceFile
+from warehouse.readers.base import Part, SourceFile, holds_readings
 from warehouse.readers.snapshot import Rig, Snapshot
 from warehouse.readers.waveform.number_grid import read_known_grid
-from warehouse.readers.waveform.recording import holds_recordings
 from warehouse.settings.reading import BoundSource
 
 _FILE = re.compile(r"\d{1,9}\.csv", re.IGNORECASE)
@@ -28,7 +27,7 @@ _LAST_FILES = {
 
 
 def recognises(file: SourceFile, source: BoundSource) -> bool:
-    if not holds_recordings(source) or not _FILE.fullmatch(file.name.name):
+    if not holds_readings(source) or not _FILE.fullmatch(file.name.name):
         return False
     return file.read(40).removeprefix(codecs.BOM_UTF8).lstrip(b'"').lower().startswith(_HEADER)
 

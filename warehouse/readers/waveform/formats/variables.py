@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rulcore.words import abridged
-from warehouse.readers.base import Note, Unreadable
-from warehouse.readers.waveform.columns import TIME_NAME, rate_of_times
-from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace, is_tachometer, whole_rate
+from warehouse.readers.base import Unreadable
+from warehouse.readers.waveform.rates import TIME_NAME, is_ramp, rate_of_times, whole_rate
+from warehouse.readers.waveform.recording import MAX_CHANNELS, Recording, Trace
+from warehouse.readers.waveform.tachometers import is_tachometer
 from warehouse.settings.reading import BoundSource
 
 Place = tuple[str, ...]
@@ -48,11 +49,11 @@ def flatten(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
             yield place, str(array)
 
 
-def find_recording(variables: Mapping[Place, Any], source: BoundSource) -> tuple[Recording, list[Note]]:
-    """The recording in flattened variables, and a note of the arrays that were passed over.
+def find_recording(variables: Mapping[Place, Any], source: BoundSource) -> Recording:
+    """The recording in flattened variables, with a note of the arrays that were passed over.
 
     A vector is a channel, and a matrix has one along each of its longer sides. A rate, a unit or a vector of times
-    applies to the arrays in its own struct and in those within it.
+    applies to the arrays in its own struct and in those within it. A matrix may have its times in front.
     """
     arrays = {place: value for place, value in variables.items() if np.ndim(value)}
     clocks = {place: value for place, value in arrays.items() if place and TIME_NAME.fullmatch(place[-1])}
@@ -61,7 +62,7 @@ def find_recording(variables: Mapping[Place, Any], source: BoundSource) -> tuple
         trace
         for place, array in arrays.items()
         if place not in clocks
-        for trace in _traces(_channel_name(place, shared, variables), array, place, variables, clocks)
+        for trace in _traces(_channel_name(place, shared, variables), array, place, variables, clocks, source)
     ]
     # Shorter arrays at the same rate are results or settings kept beside the recording.
     longest = {trace.sample_rate: len(trace.values) for trace in sorted(traces, key=lambda trace: len(trace.values))}
@@ -70,13 +71,18 @@ def find_recording(variables: Mapping[Place, Any], source: BoundSource) -> tuple
     for trace in traces:
         whole = len(trace.values) >= _LIKE_LENGTH * longest[trace.sample_rate]
         (kept if whole or is_tachometer(trace.name or "", source) else passed).append(trace)
-    notes = [Note(f"Too short to be channels: {abridged([str(trace.name) for trace in passed])}.")] if passed else []
+    notes = [f"Too short to be channels: {abridged([str(trace.name) for trace in passed])}."] if passed else []
     rpm = next(filter(None, (_number(_RPM, place, variables) for place in arrays)), None)
-    return Recording(kept, shaft_rpm=rpm), notes
+    return Recording(kept, shaft_rpm=rpm, notes=notes)
 
 
 def _traces(
-    name: str | None, array: NDArray[Any], place: Place, variables: Mapping[Place, Any], clocks: Mapping[Place, Any]
+    name: str | None,
+    array: NDArray[Any],
+    place: Place,
+    variables: Mapping[Place, Any],
+    clocks: Mapping[Place, Any],
+    source: BoundSource,
 ) -> list[Trace]:
     rows = np.atleast_2d(array.T if array.shape[0] > array.shape[-1] else array)
     if rows.ndim > 2 or len(rows) > MAX_CHANNELS:
@@ -87,9 +93,11 @@ def _traces(
     step = _number(_STEP, place, variables)
     rate = _number(_RATE, place, variables) or (whole_rate(1 / step) if step else None)
     times = [(at, value) for at, value in clocks.items() if value.shape == rows.shape[1:]]
+    if len(rows) > 1 and is_ramp(rows[0]) and (rows[0] % 1).any():
+        times, rows = [((*place, "time"), rows[0])], rows[1:]
     if rate is None and times:
         at, value = max(times, key=lambda clock: _shared_depth([clock[0], place]))
-        rate = rate_of_times(value.astype(float), at[-1])
+        rate = rate_of_times(Trace(at[-1], value), source.vibration.sample_rate)
     unit = _nearest(_UNIT, place, variables)
     trace = Trace(name, rows[0], rate, unit if isinstance(unit, str) else None)
     if len(rows) == 1:
@@ -116,17 +124,18 @@ def _channel_name(place: Place, shared: int, variables: Mapping[Place, Any]) -> 
 
 
 def _nearest(pattern: re.Pattern[str], place: Place, variables: Mapping[Place, Any]) -> Any:
-    """The single value with such a name in the innermost struct that has one, be it in a header beside the array."""
+    """The single value with such a name in the innermost struct that has one, be it in a header beside the array.
+
+    None if several are equally near and differ, as "fs1" and "fs2" may.
+    """
     found = [
         at
         for at, value in variables.items()
         if at and not np.ndim(value) and pattern.fullmatch(re.sub("[^a-z]", "", at[-1].lower()))
     ]
     around = [at for at in found if at[:-1] == place[: len(at) - 1]]
-    if around:
-        return variables[max(around, key=len)]
-    closest = max((_shared_depth([at, place]) for at in found), default=0)
-    values = [variables[at] for at in found if _shared_depth([at, place]) == closest]
+    nearness = {at: len(at) for at in around} or {at: _shared_depth([at, place]) for at in found}
+    values = [variables[at] for at in nearness if nearness[at] == max(nearness.values())]
     return values[0] if len(set(map(str, values))) == 1 else None
 
 

@@ -3,57 +3,39 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from rulcore.vibration.bearing import FaultOrders
-from warehouse.readers.base import Note, Part, SourceFile, Unreadable
+from warehouse.readers.base import SourceFile, Unreadable
 from warehouse.readers.names import number_in, stem
 from warehouse.readers.snapshot import Rig
-from warehouse.readers.waveform.matlab_elements import inflated
-from warehouse.readers.waveform.recording import (
-    Recording,
-    Trace,
-    check_size,
-    damage_as_unreadable,
-    has_suffix,
-    snapshots,
-)
-from warehouse.readers.waveform.variables import DEEPEST, Place, find_recording, flatten
+from warehouse.readers.waveform.formats.matlab_elements import inflated
+from warehouse.readers.waveform.formats.variables import DEEPEST, Place, find_recording, flatten
+from warehouse.readers.waveform.recording import Recording, Trace, check_size, damage_as_unreadable
 from warehouse.settings.reading import BoundSource
 
 _TURBINE_FILE = re.compile(r"data-\d{8}T\d{6}Z\.mat")
 _TURBINE_RATE = 97_656.0
 _CWRU_CHANNEL = re.compile(r"X(\d+)_(DE|FE|BA)_time")
 _CWRU_DRIVE_END = Rig(fault_orders=FaultOrders(bpfo=3.5848, bpfi=5.4152, bsf=2.3567, ftf=0.39828))
-_CWRU_NOTE = Note(
+_CWRU_NOTE = (
     'Each CWRU file is a separate test. The table `snapshots` diagnoses each; names = "{unit}" makes each a unit.'
 )
 _HDF5 = b"\x89HDF"
 
 
-def recognises(file: SourceFile, source: BoundSource) -> bool:
-    return has_suffix(file, source, ".mat")
-
-
-def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
+def read(file: SourceFile, source: BoundSource) -> Recording:
     check_size(file.size // 16)
     head = file.read(516)
     with damage_as_unreadable("MATLAB"), file.open() as stream:
         variables = dict(flatten(_read_hdf5(stream) if _HDF5 in (head[:4], head[512:]) else _read_classic(stream)))
-    recording, notes = find_recording(_own_test(variables, number_in(stem(file.name))), source)
+    recording = find_recording(_own_test(variables, number_in(stem(file.name))), source)
     if any(_CWRU_CHANNEL.fullmatch(trace.name or "") for trace in recording.traces):
-        recording = _as_cwru(recording)
-        notes += [_CWRU_NOTE] * (source.names is None and source.unit is None)
-    elif _TURBINE_FILE.fullmatch(file.name.name):
-        rate = source.vibration.sample_rate or _TURBINE_RATE
-        traces = [Trace(one.name, one.values, one.sample_rate or rate, one.unit or "g") for one in recording.traces]
-        recording = replace(recording, traces=traces)
-    yield from notes
-    yield from snapshots(file, source, recording)
+        return _as_cwru(recording, source)
+    return _as_turbine(recording, source) if _TURBINE_FILE.fullmatch(file.name.name) else recording
 
 
 def _own_test(variables: dict[Place, Any], number: int | None) -> dict[Place, Any]:
@@ -64,14 +46,22 @@ def _own_test(variables: dict[Place, Any], number: int | None) -> dict[Place, An
     return {place: value for place, value in variables.items() if tests.get(place, number) == number}
 
 
-def _as_cwru(recording: Recording) -> Recording:
+def _as_cwru(recording: Recording, source: BoundSource) -> Recording:
     """Channels named `DE`, `FE` and `BA`, whatever the test's number, and the drive-end bearing's orders."""
     traces = [
         replace(trace, name=found[2], unit="g")
         for trace in recording.traces
         if (found := _CWRU_CHANNEL.fullmatch(trace.name or ""))
     ]
-    return replace(recording, traces=traces, rig=_CWRU_DRIVE_END)
+    notes = [_CWRU_NOTE] if source.names is None and source.unit is None else []
+    return replace(recording, traces=traces, rig=_CWRU_DRIVE_END, notes=[*recording.notes, *notes])
+
+
+def _as_turbine(recording: Recording, source: BoundSource) -> Recording:
+    """MathWorks' files state neither their rate nor their unit."""
+    rate = source.vibration.sample_rate or _TURBINE_RATE
+    traces = [Trace(one.name, one.values, one.sample_rate or rate, one.unit or "g") for one in recording.traces]
+    return replace(recording, traces=traces)
 
 
 def _read_classic(stream: BinaryIO) -> Any:

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 
 from rulcore.vibration.bearing import FaultOrders
-from warehouse.readers.base import Part, SourceFile, Unreadable
+from warehouse.readers.base import Part, SourceFile, Unreadable, holds_readings
 from warehouse.readers.names import time_in
 from warehouse.readers.snapshot import Rig, Snapshot
 from warehouse.readers.waveform.number_grid import read_known_grid
-from warehouse.readers.waveform.recording import holds_recordings
 from warehouse.settings.reading import BoundSource
 
 _FILE = re.compile(r"\d{4}(\.\d\d){5}")
@@ -19,7 +18,7 @@ _RIG = Rig(2000.0, None, FaultOrders.from_geometry(16, 0.331, 2.815, contact_ang
 
 
 def recognises(file: SourceFile, source: BoundSource) -> bool:
-    return holds_recordings(source) and source.names is None and bool(_FILE.fullmatch(file.name.name))
+    return holds_readings(source) and source.names is None and bool(_FILE.fullmatch(file.name.name))
 
 
 def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:

@@ -1,29 +1,22 @@
 """NumPy's `.npy` and `.npz` files. Pickled objects in them are never loaded."""
 
 import zipfile
-from collections.abc import Iterator
 from math import prod
 from typing import IO, Any
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from warehouse.readers.base import Part, SourceFile, Unreadable
-from warehouse.readers.waveform.recording import check_size, damage_as_unreadable, has_suffix, snapshots
-from warehouse.readers.waveform.variables import find_recording, flatten
+from warehouse.readers.base import SourceFile, Unreadable
+from warehouse.readers.waveform.formats.variables import find_recording, flatten
+from warehouse.readers.waveform.recording import Recording, check_size, damage_as_unreadable
 from warehouse.settings.reading import BoundSource
 
 
-def recognises(file: SourceFile, source: BoundSource) -> bool:
-    return has_suffix(file, source, ".npy", ".npz")
-
-
-def read(file: SourceFile, source: BoundSource) -> Iterator[Part]:
+def read(file: SourceFile, source: BoundSource) -> Recording:
     with damage_as_unreadable("NumPy"), file.open() as stream:
         arrays = _read_archive(stream) if file.read(2) == b"PK" else _by_field(_read_array(stream, 0))
-    recording, notes = find_recording(dict(flatten(arrays)), source)
-    yield from notes
-    yield from snapshots(file, source, recording)
+    return find_recording(dict(flatten(arrays)), source)
 
 
 def _read_archive(stream: IO[bytes]) -> dict[str, Any]:

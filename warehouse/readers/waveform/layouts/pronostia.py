@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from rulcore.vibration.bearing import FaultOrders
-from warehouse.readers.base import Part, Readings, SourceFile
+from warehouse.readers.base import Part, Readings, SourceFile, holds_readings
 from warehouse.readers.snapshot import Rig, Snapshot
 from warehouse.readers.waveform.number_grid import read_known_grid
 from warehouse.settings.reading import BoundSource
@@ -30,7 +30,7 @@ _ENDS_IN_FAILURE = {"learning_set": True, "full_test_set": True, "test_set": Fal
 
 
 def recognises(file: SourceFile, source: BoundSource) -> bool:
-    if not _FILE.fullmatch(file.name.name):
+    if not holds_readings(source) or not _FILE.fullmatch(file.name.name):
         return False
     return bool(_BEARING.fullmatch(file.name.parts[-2]) or _FIRST_ROW.match(file.read(32)))
 

@@ -1,0 +1,113 @@
+"""From the traces of a recording to snapshots: their channels, sample rate, unit and moment."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from rulcore.words import abridged
+from warehouse.readers.base import Note, Part, SourceFile, Unreadable
+from warehouse.readers.names import number_in, read_name, stem, time_in, without_time
+from warehouse.readers.snapshot import Snapshot
+from warehouse.readers.table.cells.labels import matches
+from warehouse.readers.waveform.rates import RATE_ERROR, is_ramp
+from warehouse.readers.waveform.recording import (
+    MAX_CHANNELS,
+    NoSampleRate,
+    Recording,
+    Trace,
+    check_size,
+    checked_values,
+)
+from warehouse.readers.waveform.tachometers import is_tachometer, motion
+from warehouse.settings.reading import BoundSource
+
+
+def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> Iterator[Part]:
+    """A snapshot for each set of the recording's channels that share a length and a rate."""
+    yield from map(Note, recording.notes)
+    traces = _name(recording.traces, read_name(file.name, source).channel, source)
+    traces = [trace for trace in traces if not matches(str(trace.name), source.ignore)]
+    check_size(sum(len(trace.values) for trace in traces))
+    tachometers = [trace for trace in traces if is_tachometer(str(trace.name), source)]
+    channels = [trace for trace in traces if not is_tachometer(str(trace.name), source)]
+    if ramps := [str(trace.name) for trace in channels if is_ramp(trace.values)]:
+        yield Note(f"Left out, as they only rise and so are no waveforms: {abridged(ramps)}.")
+        channels = [trace for trace in channels if trace.name not in ramps]
+    if not channels:
+        raise Unreadable("It holds no waveform. Export the vibration channels, as time signals.")
+    if len(channels) > MAX_CHANNELS:
+        raise Unreadable(f"It has {len(channels):,} channels, and the limit is {MAX_CHANNELS}. Leave some out.")
+    if source.vibration.tachometer and not tachometers:
+        yield Note(f'It has no channel "{source.vibration.tachometer}" to be the tachometer.')
+    alike = defaultdict(list)
+    for trace in channels:
+        alike[len(trace.values), _rate(trace, source)].append(trace)
+    stated = source.vibration.sample_rate
+    for rate in {rate for _, rate in alike if stated and abs(rate / stated - 1) > RATE_ERROR}:
+        yield Note(f"Its own sample rate of {rate:g} Hz is used, not sample_rate = {stated:g}.")
+    place = _place(file, source, recording.started_at)
+    if not place.keys() & {"meter", "observed_at"}:
+        place |= {"meter": 0.0, "age_unit": source.age_unit or "snapshots"}
+        yield Note("Its name has no time or number, so it stands at age 0. Name a unit's recordings by their times.")
+    for (_, rate), group in alike.items():
+        yield Snapshot(
+            channels=tuple(str(trace.name) for trace in group),
+            samples=np.array([checked_values(trace) for trace in group], float),
+            sample_rate=rate,
+            units=tuple(trace.unit for trace in group),
+            shaft_rpm=recording.shaft_rpm,
+            rig=recording.rig,
+            **place,
+            **motion(tachometers, rate),
+        )
+
+
+def _name(traces: Sequence[Trace], from_path: str | None, source: BoundSource) -> list[Trace]:
+    """The traces, each with a name of its own: the path's, the file's, the settings', or else its number."""
+    given = source.vibration.channels
+    if given and len(given) != len(traces) and not all(trace.name for trace in traces):
+        raise Unreadable(f"It has {len(traces)} channels, but the setting channels names {len(given)}. Correct that.")
+    alone = sum(not is_tachometer(trace.name or "", source) for trace in traces) == 1
+    named, taken = [], {"global"}
+    for number, trace in enumerate(traces, start=1):
+        name = trace.name or (given[number - 1] if given else "vibration" if alone else f"channel{number}")
+        name = " ".join(name.split())
+        if from_path and not is_tachometer(name, source):
+            name = from_path if alone else f"{from_path}_{name}"
+        while name.casefold() in taken:
+            name = f"{name}_{number}"
+        taken.add(name.casefold())
+        named.append(replace(trace, name=name))
+    return named
+
+
+def _rate(trace: Trace, source: BoundSource) -> float:
+    rate = trace.sample_rate or source.vibration.sample_rate
+    if rate is None:
+        raise NoSampleRate(
+            "It does not give its sample rate. Set sample_rate, in Hz, "
+            f"under [fleets.{source.fleet}.vibration] in rul.toml."
+        )
+    if not 1e-3 <= rate <= 1e10:
+        raise Unreadable(f"Its sample rate, {rate:g} Hz, cannot be right. Export it again.")
+    return float(rate)
+
+
+def _place(file: SourceFile, source: BoundSource, started_at: datetime | None) -> dict[str, Any]:
+    """The snapshot's unit, and its time or number. The path comes first, since a logger's clock is often unset."""
+    named, own, folder = read_name(file.name, source), stem(file.name), file.name.parent
+    # In "pump3/2024-03-14/10-30.wav" the folder is part of the time.
+    dated = not without_time(folder.name) and time_in(folder.name, source) is not None
+    place: dict[str, Any] = {"unit_id": named.unit or (folder.parent if dated else folder).name or own}
+    rest = own.replace(named.unit or "\0", "", 1).replace(named.channel or "\0", "", 1)
+    time = named.time
+    if time is None and named.number is None:
+        time = time_in(own, source) or (time_in(f"{folder.name} {own}", source) if dated else None)
+    number = number_in(rest) if named.number is None else named.number
+    if time is None and number is not None:
+        return place | {"meter": float(number), "age_unit": source.age_unit or "snapshots"}
+    return place | ({"observed_at": time or started_at} if time or started_at else {})

@@ -1,0 +1,40 @@
+"""Which channel tells the shaft's speed, and in what form."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from rulcore.vibration.shaft import pulse_times
+from warehouse.readers.waveform.recording import FEWEST_SAMPLES, Trace, checked_values
+from warehouse.settings.reading import BoundSource
+
+_TACHOMETER = re.compile(r"(?<![a-z])(tach(o|ometer)?|key_? ?phasor|rpm|speed)(?![a-z])", re.IGNORECASE)
+_RPM = re.compile(r"rpm|1/min", re.IGNORECASE)
+_LOWEST_RPM = 120
+"""A steady level above this is no voltage, and hardly a speed in Hz, so it is in rpm even if it does not say."""
+
+
+def is_tachometer(name: str, source: BoundSource) -> bool:
+    chosen = source.vibration.tachometer
+    return name.casefold() == chosen.casefold() if chosen else bool(_TACHOMETER.search(name))
+
+
+def motion(tachometers: list[Trace], sample_rate: float) -> dict[str, Any]:
+    """What the first tachometer gives: a list of pulse times, a voltage that pulses, or a speed in rpm.
+
+    Returns:
+        The field of a `Snapshot` that holds it, if it is any of these.
+    """
+    if not tachometers or len(tachometers[0].values) < FEWEST_SAMPLES:
+        return {}
+    trace = tachometers[0]
+    values = checked_values(trace).astype(float)
+    in_rpm = _RPM.search(f"{trace.name} {trace.unit}")
+    if not in_rpm and values[0] < _LOWEST_RPM and (np.diff(values) > 0).all():
+        return {"pulse_times": values}
+    pulses = pulse_times(values, trace.sample_rate or sample_rate)
+    # A speed wanders a little about its level, or drifts. Only pulses swing over most of their height again and again.
+    if len(pulses) > 2 and np.ptp(values) > 0.5 * np.abs(values).max():
+        return {"pulse_times": pulses}
+    return {"speed": values} if in_rpm or np.median(values) > _LOWEST_RPM else {}
