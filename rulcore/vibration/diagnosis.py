@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Floats
+from rulcore.compiled import compiled
 from rulcore.vibration.bearing import PARTS, FaultOrders
 from rulcore.vibration.envelope import EnvelopeSpectrum
 
@@ -84,7 +84,7 @@ def fault_lines(spectrum: EnvelopeSpectrum, orders: FaultOrders) -> dict[str, Li
     return lines
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _best_family(heights: Floats, centre: float) -> tuple[float, float, float]:
     """The place in bins, first height and family height of the tallest harmonics that share one slip from `centre`."""
     harmonics = max(1, min(HARMONICS, int((len(heights) - 1) / (centre * (1 + SLIP)))))
@@ -105,7 +105,8 @@ def _best_family(heights: Floats, centre: float) -> tuple[float, float, float]:
 def diagnose(spectrum: EnvelopeSpectrum, lines: Mapping[str, Line]) -> Diagnosis:
     """The verdict on a spectrum and its `fault_lines`."""
     if not lines:
-        return Diagnosis(UNKNOWN, "unknown: the recording is too short, or too slowly sampled, to show the fault lines")
+        cause = "the recording is too short or too slowly sampled, or its envelope_band too narrow"
+        return Diagnosis(UNKNOWN, f"unknown: {cause}, to show the fault lines")
     standing = {name: line for name, line in lines.items() if line.stands_out}
     faults = {name: line for name, line in standing.items() if not _is_shaft_harmonic(spectrum, line)}
     if faults:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rulcore.arrays import Floats
@@ -73,11 +73,15 @@ def envelope_spectra(
     envelopes *= np.hanning(length // 2 + 1)[:-1].astype(np.float32)
     amplitudes = np.abs(scipy.fft.rfft(envelopes, norm="forward"))
     bins = np.maximum(np.ceil(highest / resolution).astype(int) + 2, _FLOOR_BINS)
+    if band is not None:
+        # An envelope holds no frequency above the width of its band, so a line that is absent there proves nothing.
+        bins = np.minimum(bins, np.maximum(widths, 1))
+    heights: dict[int, Floats] = {}
+    for count in np.unique(bins):
+        rows = np.flatnonzero(bins == count)
+        heights.update(zip(rows.tolist(), _over_floor(amplitudes[rows, :count]), strict=True))
     bands = zip((first * resolution).tolist(), ((first + widths) * resolution).tolist(), strict=True)
-    return [
-        EnvelopeSpectrum(_over_floor(amplitude[:count]), resolution, edges, rpm)
-        for amplitude, count, edges, rpm in zip(amplitudes, bins, bands, speeds, strict=True)
-    ]
+    return [EnvelopeSpectrum(heights[row], resolution, edges, speeds[row]) for row, edges in enumerate(bands)]
 
 
 def _unit_spectra(signals: Floats) -> Spectra:
@@ -100,26 +104,14 @@ def _track_orders(envelope: NDArray[np.float32], shaft: Shaft | None, duration: 
     return rpm
 
 
-@njit(cache=True, nogil=True)
 def _over_floor(amplitudes: NDArray[np.float32]) -> Floats:
-    """Amplitudes over a floor that joins the medians of overlapping blocks."""
-    bins = len(amplitudes)
+    """Each row of amplitudes over a floor that joins the medians of overlapping blocks."""
+    bins = amplitudes.shape[1]
     block = min(bins, max(_FLOOR_BINS, bins // _FLOOR_BLOCKS))
     blocks = 2 * bins // block - 1
     step = (bins - block) / max(blocks - 1, 1)
-    medians = np.empty(blocks + 1)
-    for number in range(blocks):
-        start = int(number * step)
-        medians[number] = max(_median(amplitudes[start : start + block]), _LOWEST_FLOOR)
-    medians[blocks] = medians[blocks - 1]
-    heights = np.empty(bins)
-    for at in range(bins):
-        place = min(max((at - block / 2) / max(step, 1.0), 0.0), blocks - 1.0)
-        below = int(place)
-        heights[at] = amplitudes[at] / (medians[below] + (place - below) * (medians[below + 1] - medians[below]))
-    return heights
-
-
-@njit(inline="always")
-def _median(values: NDArray[np.float32]) -> float:
-    return np.sort(values)[len(values) // 2]
+    windows = sliding_window_view(amplitudes, block, axis=1)[:, (np.arange(blocks) * step).astype(int)]
+    medians = np.maximum(np.sort(windows)[..., block // 2].astype(float), _LOWEST_FLOOR)
+    place = ((np.arange(bins) - block / 2) / max(step, 1)).clip(0, blocks - 1)
+    below, above = (medians[:, rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+    return amplitudes / (below + place % 1 * (above - below))

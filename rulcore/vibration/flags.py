@@ -1,9 +1,9 @@
 """Faults of the sensor that show in a recording itself: stuck and clipped."""
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Bools, Floats
+from rulcore.compiled import compiled
 
 _STUCK_SHARE = 0.25
 _CLIPPED_SHARE = 0.01
@@ -13,7 +13,7 @@ _PILE_UP = 4
 """A rounded sine wave dwells at its top level up to 2.4 times as long as at the next. A rail holds more than this."""
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def stuck(signals: Floats) -> Bools:
     """Which rows hold one value for a quarter of their length or more."""
     found = np.zeros(len(signals), np.bool_)
@@ -42,7 +42,7 @@ def clipped(signals: Floats) -> Bools:
     return found
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _count_equal(signals: Floats, values: Floats) -> Floats:
     counts = np.zeros(len(signals))
     for row in range(len(signals)):

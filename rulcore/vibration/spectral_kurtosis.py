@@ -1,10 +1,10 @@
 """Spectral kurtosis (Antoni 2006): how impulsive a signal is at each frequency."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from rulcore.arrays import Floats
+from rulcore.compiled import compiled
 from rulcore.vibration.time_domain import moments, ratio
 
 WINDOW = 128
@@ -12,27 +12,30 @@ HOP = 26
 """An overlap of 80%, rounded down to whole samples."""
 _HANN = np.hanning(WINDOW + 1)[:-1]
 _BINS = WINDOW // 2 - 1
-_FRAMES_AT_ONCE = 256
+_FRAMES_AT_ONCE = 400
 """The frames and their spectra then stay in the processor's cache, however long the recording is."""
 
 
-@njit(cache=True, nogil=True)
-def _cut_frames(signal: Floats, frames: Floats) -> None:
-    for frame in range(len(frames)):
-        piece, into = signal[frame * HOP : frame * HOP + WINDOW], frames[frame]
-        for at in range(WINDOW):
-            into[at] = piece[at] * _HANN[at]
+@compiled()
+def _cut_frames(signals: Floats, first: int, frames: Floats) -> None:
+    """Fill `frames`, of shape (rows, frames, `WINDOW`), from the frame numbered `first` on."""
+    for row in range(len(frames)):
+        for frame in range(frames.shape[1]):
+            piece, into = signals[row, (first + frame) * HOP :], frames[row, frame]
+            for at in range(WINDOW):
+                into[at] = piece[at] * _HANN[at]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_powers(spectra: Floats, second: Floats, fourth: Floats) -> None:
-    """Add |X|² and |X|⁴ of each bin but the first and last. A row of `spectra` alternates real and imaginary parts."""
-    for frame in range(len(spectra)):
-        parts = spectra[frame, 2:]
-        for at in range(_BINS):
-            power = parts[2 * at] ** 2 + parts[2 * at + 1] ** 2
-            second[at] += power
-            fourth[at] += power * power
+    """Add |X|² and |X|⁴ of each bin but the first and last. A spectrum alternates real and imaginary parts."""
+    for row in range(len(spectra)):
+        for frame in range(spectra.shape[1]):
+            parts = spectra[row, frame, 2:]
+            for at in range(_BINS):
+                power = parts[2 * at] ** 2 + parts[2 * at + 1] ** 2
+                second[row, at] += power
+                fourth[row, at] += power * power
 
 
 def spectral_kurtosis(samples: ArrayLike) -> Floats:
@@ -48,14 +51,14 @@ def spectral_kurtosis(samples: ArrayLike) -> Floats:
     second, fourth = np.zeros((2, len(signals), _BINS))
     if count < 2:
         return second + np.nan
-    frames = np.empty((min(count, _FRAMES_AT_ONCE), WINDOW))
-    spectra = np.empty((len(frames), WINDOW // 2 + 1), complex)
-    for first in range(0, count, len(frames)):
-        some_frames, some_spectra = frames[: count - first], spectra[: count - first]
-        for row, signal in enumerate(signals):
-            _cut_frames(signal[first * HOP :], some_frames)
-            np.fft.rfft(some_frames, out=some_spectra)
-            _add_powers(some_spectra.view(float), second[row], fourth[row])
+    frames = np.empty((max(_FRAMES_AT_ONCE // count, 1), min(count, _FRAMES_AT_ONCE), WINDOW))
+    spectra = np.empty((*frames.shape[:2], WINDOW // 2 + 1), complex)
+    for row in range(0, len(signals), len(frames)):
+        for first in range(0, count, frames.shape[1]):
+            used = slice(len(signals) - row), slice(count - first)
+            _cut_frames(signals[row:], first, frames[used])
+            np.fft.rfft(frames[used], out=spectra[used])
+            _add_powers(spectra[used].view(float), second[row:], fourth[row:])
     return ratio(fourth * count, second**2) - 2
 
 

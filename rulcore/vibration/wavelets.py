@@ -2,10 +2,10 @@
 
 import numpy as np
 import pywt
-from numba import njit
 from numpy.typing import ArrayLike
 
 from rulcore.arrays import Floats
+from rulcore.compiled import compiled
 from rulcore.vibration.time_domain import ratio
 
 LEVELS = 10
@@ -13,14 +13,14 @@ _LOW, _HIGH = np.array(pywt.Wavelet("db10").filter_bank[:2])[:, ::-1].copy()
 _TAPS = len(_LOW)
 
 
-@njit(inline="always")
+@compiled(inline="always")
 def _mirrored(at: int, length: int) -> int:
     """The sample that symmetric padding puts at position `at`."""
     at %= 2 * length
     return min(at, 2 * length - 1 - at)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _level_energies(signals: Floats, low: Floats, high: Floats) -> Floats:
     """The energy of each detail level, finest first, and last that of the approximation.
 

@@ -144,3 +144,13 @@ def test_a_healthy_motors_shaft_harmonics_name_no_part_whatever_the_bearing(data
 def test_steady_tones_are_healthy(noise, rng):
     tones = sum(np.sin(2 * np.pi * hertz * TIME) for hertz in (29.97, 50, 1234.5))
     assert examine(tones + rng.normal(0, noise, len(TIME))).diagnoses[0].fault == "healthy"
+
+
+@pytest.mark.parametrize(
+    ("band", "fault"), [((2000, 3200), "outer race"), ((2595, 2605), "unknown"), ((8000, 12_000), "unknown")]
+)
+def test_a_band_that_cannot_hold_the_lines_is_no_proof_of_health(band, fault, rng):
+    waveform = bearing_waveform("outer race", 1.0, rng, 30 * TIME)
+    found = analyse([waveform], Recipe(SAMPLE_RATE, orders=ORDERS, envelope_band=band), [STEADY])
+    assert found.diagnoses[0].fault == fault
+    assert np.isnan(found.features["bpfo"][0]) == (fault == "unknown")
