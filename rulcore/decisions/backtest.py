@@ -59,10 +59,10 @@ def backtest(
     The worklist is followed from one held-out estimate to the next. The fixed age is chosen in hindsight on these
     same lives, which flatters it. `period` is the crew's.
 
-    Columns: `cost_rate`, for each unit of age; `saving`, as a share of the fixed age's cost;
-    `replaced_at`, the fixed age; `failures`, the lives that failed in
-    service; `replacements`; `false_alarms`, those made with more than `horizon` left; `life_thrown_away`, the mean
-    over the replaced lives whose failure is on record; and `warning`, the median time from `plan` to failure.
+    Columns: `cost_rate`, for each unit of age; `saving`, as a share of the fixed age's cost; `replaced_at`, the fixed
+    age; `failures`, the lives that failed in service; `replacements`; `false_alarms`, those made with more than
+    `horizon` left; `life_thrown_away`, the mean over the replaced lives whose failure is on record; and `warning`, the
+    median time from `plan` to failure.
     """
     if not held.failed.any():
         raise NotEnoughData("A policy backtest needs held-out lives that failed, and there are none.")
@@ -71,10 +71,11 @@ def backtest(
     ends = {"age": lives.end, "entry_age": lives.entry, "outcome": np.where(lives.failed, "failed", "suspended")}
     # The sample's weights matter here too: most censored lives of a large fleet are left out of it.
     copies = np.repeat(np.arange(len(first)), np.round(lives.weight / lives.weight.min()).astype(np.int64))
-    costs = Costs.of(planned, failure, new_life(pd.DataFrame(ends).iloc[copies].assign(failure_mode=None)), len(held))
+    life = new_life(pd.DataFrame(ends).iloc[copies].assign(age_known=True, failure_mode=None))
+    costs = Costs.of(planned, failure, life, len(held))
     due = np.nan_to_num(costs.at_ages(held.curves, held.points.age).best(held.curves)[0], nan=np.inf, posinf=np.inf)
     followed = _follow(held, first, due, lead_time)
-    called = due - lead_time <= (notice_for(horizon, period))
+    called = due - lead_time <= notice_for(horizon, period)
     warning = np.maximum.reduceat(np.where(called, held.remaining, 0.0), first)
     fixed = _best_fixed_age(lives, planned, failure)
     never = np.full(len(first), np.inf)

@@ -20,7 +20,7 @@ from rulcore.arrays import Bools, Floats, Ints
 from rulcore.curves import Curves
 from rulcore.errors import SettingError
 from rulcore.survival.lifetime import Lifetime
-from rulcore.survival.strata import ENOUGH_FAILURES
+from rulcore.survival.strata import ENOUGH_FAILURES, Strata
 
 DEFAULT_COSTS = (1.0, 8.0)
 """The cost of a planned job and of a failure where none is given. Savings are then counted in planned jobs."""
@@ -103,6 +103,7 @@ def new_life(lives: pd.DataFrame, remaining: ArrayLike = np.nan) -> Curves:
     """The one curve of a new unit, from rows of `Fleet.lives`. It is missing if no life has an end to go by.
 
     Where there are too few failures to tell, each life with an estimate of `remaining` life is taken to end by it.
+    Lives first seen in mid-life were longer than they look, so they count only where the others are too few.
     """
     left = np.broadcast_to(np.asarray(remaining, float), len(lives))
     if (lives["outcome"] == "failed").sum() < ENOUGH_FAILURES:
@@ -111,7 +112,7 @@ def new_life(lives: pd.DataFrame, remaining: ArrayLike = np.nan) -> Curves:
     lives = lives[lives["age"] > lives["entry_age"]]
     if not (lives["outcome"] == "failed").any():
         return Curves.missing(1)
-    return Lifetime.fit(lives).remaining(np.zeros(1)).curves
+    return Lifetime.fit(lives[Strata.of(lives).members(lives)[0]]).remaining(np.zeros(1)).curves
 
 
 def _least_rates(life: Curves, planned: Floats, failure: Floats) -> Floats:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rulcore.arrays import Floats
+from rulcore.arrays import Floats, Ints
 from rulcore.fleet import Fleet
 from rulcore.history.regimes import Regimes
+from rulcore.history.smoothing import trailing_means
 
 _COLUMNS = ["unit_id", "life", "age", "lasted", "outcome", "failure_mode", "distance"]
 # Readings are averaged over this share of a typical life, so that a match is not one of noise.
@@ -26,9 +27,8 @@ def similar_lives(fleet: Fleet, life_id: int, count: int = 5) -> pd.DataFrame:
         return pd.DataFrame(columns=_COLUMNS)
     scores = pd.DataFrame(regimes.standardize(fleet))
     life, age = fleet.rows.life_id, fleet.rows.age
-    states = _states(
-        scores, life, max(1, round(_WINDOW_SHARE * np.median(np.unique(life[past], return_counts=True)[1])))
-    )
+    usual_readings = np.median(np.unique(life[past], return_counts=True)[1])
+    states = _states(scores, life, max(1, round(_WINDOW_SHARE * usual_readings)))
     weights = np.tile(_trend(scores[past], life[past], age[past]) ** 2, 2)
     squares = (states[past] - states[stop[0] - 1]) ** 2
     compared = ~np.isnan(squares) @ weights
@@ -40,14 +40,14 @@ def similar_lives(fleet: Fleet, life_id: int, count: int = 5) -> pd.DataFrame:
     return nearest.assign(lasted=nearest["age"] - nearest["at"], age=nearest["at"])[_COLUMNS].reset_index(drop=True)
 
 
-def _states(scores: pd.DataFrame, life: np.ndarray, window: int) -> Floats:
+def _states(scores: pd.DataFrame, life: Ints, window: int) -> Floats:
     """Each row's trailing means, and then how far they are from those of its life's first window."""
-    level = scores.groupby(life).rolling(window, min_periods=1).mean().droplevel(0)
+    level = pd.DataFrame(trailing_means(scores, life, window))
     early = level.where(level.groupby(life).cumcount() < window).groupby(life).ffill()
     return np.hstack([level, level - early])
 
 
-def _trend(scores: pd.DataFrame, life: np.ndarray, age: Floats) -> Floats:
+def _trend(scores: pd.DataFrame, life: Ints, age: Floats) -> Floats:
     """Each signal's correlation with age within a life, averaged over the lives."""
     ages = scores.notna().mul(age, axis=0).where(scores.notna())
     x, y = (table - table.groupby(life).transform("mean") for table in (scores, ages))

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Floats, Ints
-from rulcore.curves import Curves
+from rulcore.curves import INTERVAL, Curves
 from rulcore.survival.lifetime import UNKNOWN_MODE
 
-_LEVELS = (0.05, 0.95)
 # About this many lives are drawn in all. A large fleet gets few futures, but its counts vary little for their size.
 _LIVES = 1_500_000
 _FUTURES = (200, 4000)
@@ -74,7 +73,7 @@ def _simulate(curves: Curves, shares: Floats, edges: Floats, new_life: Curves | 
 
 
 def _summary(expected: Floats, counts: Ints) -> dict[str, Floats | Ints]:
-    low, high = np.quantile(counts, _LEVELS, axis=0, method="inverted_cdf")
-    total_low, total_high = np.quantile(counts.cumsum(axis=1), _LEVELS, axis=0, method="inverted_cdf")
+    low, high = np.quantile(counts, INTERVAL, axis=0, method="inverted_cdf")
+    total_low, total_high = np.quantile(counts.cumsum(axis=1), INTERVAL, axis=0, method="inverted_cdf")
     totals = {"total_expected": expected.cumsum(), "total_low": total_low, "total_high": total_high}
     return {"expected": expected, "low": low, "high": high, **totals}

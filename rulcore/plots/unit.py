@@ -60,11 +60,8 @@ def envelope_spectrum(spectrum: Table, fault_lines: Table | None = None) -> Plot
     """An envelope spectrum (`frequency`, `height`), with its fault lines (`part`, `frequency`) and their harmonics."""
     frequency, height = np.asarray(spectrum["frequency"], float), np.asarray(spectrum["height"], float)
     top, traces = 1.1 * max(height.max(), 10), []
-    marks = (
-        ()
-        if fault_lines is None
-        else zip(*map(np.asarray, (fault_lines["part"], fault_lines["frequency"])), strict=True)
-    )
+    lines: Table = {"part": [], "frequency": []} if fault_lines is None else fault_lines
+    marks = zip(np.asarray(lines["part"]), np.asarray(lines["frequency"]), strict=True)
     for number, (part, first) in enumerate(marks):
         multiples = first * np.arange(1, _HARMONICS + 1)
         x = np.repeat(multiples[multiples <= frequency.max()], 3)

@@ -14,8 +14,8 @@ def curve_of(distribution):
     return Curves.from_grid(GRID, distribution.sf(GRID))
 
 
-def lives(ages, outcome):
-    return pd.DataFrame({"age": ages, "entry_age": 0.0, "outcome": outcome, "failure_mode": None})
+def lives(ages, outcome, known=True):
+    return pd.DataFrame({"age": ages, "entry_age": 0.0, "age_known": known, "outcome": outcome, "failure_mode": None})
 
 
 @pytest.mark.parametrize(("shape", "failure"), [(2, 8), (4, 3), (3, 50)])
@@ -92,3 +92,9 @@ def test_with_few_failures_a_new_life_is_judged_by_the_estimates():
     assert new_life(lives([30.0, 70.0], "running"), [50.0, 50.0]).mean()[0] == pytest.approx(100)
     assert new_life(lives([10.0, 20, 30, 40, 50], "failed"), 999.0).mean()[0] == pytest.approx(30)
     assert not new_life(lives([30.0], "running")).known[0]
+
+
+def test_lives_first_seen_in_mid_life_do_not_shorten_a_new_life():
+    ages, known = [80.0, 90, 100, 110, 120, 10, 30, 50, 70, 90], np.arange(10) < 5
+    assert new_life(lives(ages, "failed", known)).mean()[0] == pytest.approx(100)
+    assert new_life(lives(ages[5:], "failed", False)).mean()[0] == pytest.approx(50)
