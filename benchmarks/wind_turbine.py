@@ -19,7 +19,6 @@ from benchmarks.without_prefect import load_sources
 from rulcore.curves import Curves
 from rulcore.degradation.exponential.indicator import HealthIndicator
 from rulcore.degradation.exponential.log_line import LogLine
-from rulcore.degradation.limits import ends_of
 from rulcore.evaluation.metrics import ALPHA, alpha_lambda, alpha_mass
 from rulcore.fleet import Fleet
 from rulcore.models.exponential import ExponentialModel
@@ -94,7 +93,7 @@ def main() -> None:
     for seed, axes in enumerate(figure.subplots(2, BEARINGS, sharex=True).T):
         fleet = read_bearing(seed)
         indicator = HealthIndicator.fit(replace(fleet, readings=fleet.readings[:TRAINING_DAYS]))
-        (whole,) = indicator.histories(fleet, ends_of(fleet))
+        (whole,) = indicator.histories(fleet, fleet.ends())
         # As in the example, the limit is the bearing's own last value: hindsight that a live unit would not have.
         limit = float(whole.values[-1])
         onset = LogLine.vague(limit).update(whole).onset

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Floats
-from rulcore.curves import Curves
+from rulcore.curves import INTERVAL, Curves
 from rulcore.degradation.history import History
 from rulcore.degradation.limit_model import training_histories
 from rulcore.degradation.passage import FEWEST_READINGS
@@ -47,7 +47,7 @@ class Trial:
 
     def covered(self, curves: Curves) -> Floats:
         """1 where the 90% interval holds the truth, 0 where it does not, and NaN where there is no estimate."""
-        low, high = curves.quantile([0.05, 0.95]).T
+        low, high = curves.quantile(INTERVAL).T
         return np.where(curves.known, (low <= self.remaining) & ~(high < self.remaining), np.nan)
 
 

@@ -3,12 +3,15 @@
 The baseline is a regression on the operating conditions, over the first third of the life so far. It also learns from
 any reading under conditions that it cannot yet predict, so a new load raises no alarm, and it stops growing while the
 signal is away from it. Departures pass a median of three, which removes spikes, and then an exponential mean.
+
+The regression is recursive, in Potter's square-root form: its gain is `root` times its transpose. The gain itself loses
+all its digits when a condition leaps far beyond its earlier range, as when a machine is first read at a standstill.
 """
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Bools, Floats, Ints
+from rulcore.compiled import compiled
 from rulcore.degradation.spikes import middle_of_three
 
 FEWEST_IN_BASELINE = 10
@@ -20,15 +23,17 @@ _SMOOTHING = 0.2
 _ALARM, _ALARM_FOR_WANDER, _ALARM_FOR_DOUBT = 1.8, 3.0, 2.0
 _QUIET = 0.5
 # Conditions are new while the baseline's own variance there is above this share of the noise's.
-_NEW_CONDITIONS = 0.25
+# Four readings at one load leave exactly a quarter, and rounding must not decide.
+_NEW_CONDITIONS = 0.26
 _OUTLIER = 6.0
-_UNKNOWN = 1e9
+# The prior standard deviation of each effect, over that of the noise.
+_UNKNOWN = 1e9**0.5
 
 # The running sums of a baseline: squared errors, their count, products of successive errors, and the last error.
 _SQUARES, _COUNT, _PRODUCTS, _LAST = range(4)
 
 
-@njit(cache=True)
+@compiled()
 def watch_signal(
     values: Floats, duty: Floats, start: Ints, stop: Ints, caution: float, indicator: Floats, changed: Bools
 ) -> Floats:
@@ -49,16 +54,16 @@ def watch_signal(
     return latest
 
 
-@njit(cache=True)
+@compiled()
 def _watch_life(
     values: Floats, duty: Floats, caution: float, indicator: Floats, changed: Bools
 ) -> tuple[float, float, int]:
     size = duty.shape[1]
-    effects, gain, pull, sums = np.zeros(size), np.zeros((size, size)), np.zeros(size), np.zeros(4)
+    effects, root, lean, sums = np.zeros(size), np.zeros((size, size)), np.zeros(size), np.zeros(4)
     read = np.nonzero(~np.isnan(values))[0]
     if len(read) <= FEWEST_IN_BASELINE:
         return np.nan, np.nan, -1
-    origin, resolution = values[read[0]], _start_baseline(values, duty, read, effects, gain, pull, sums)
+    origin, resolution = values[read[0]], _start_baseline(values, duty, read, effects, root, lean, sums)
     learned = np.zeros(len(read), np.bool_)
     grown, seen, quiet, alarm = FEWEST_IN_BASELINE, FEWEST_IN_BASELINE, read[FEWEST_IN_BASELINE], False
     older, old, shift, departure = 0.0, 0.0, 0.0, 0.0
@@ -69,15 +74,15 @@ def _watch_life(
             # A signal that has been constant may flicker by its last digit, but not by a tenth of its size.
             least = max(min(resolution / 2, 0.05 * max(abs(origin), abs(values[row]))), 1e-300)
             noise = max(np.sqrt(sums[_SQUARES] / max(sums[_COUNT], 1.0)), least)
-            error, doubt = _predict(values[row] - origin, duty[row], effects, gain, pull)
+            error, doubt = _predict(values[row] - origin, duty[row], effects, root, lean)
             if doubt > _NEW_CONDITIONS:
                 # What has already changed must not be put down to the new conditions.
-                _learn(error - alarm * shift, doubt, noise, effects, gain, pull, sums)
+                _learn(error - alarm * shift, doubt, noise, effects, root, lean, sums)
                 learned[seen], error = True, shift + (error - shift) / np.sqrt(1 + doubt)
             elif not alarm and grown * _BASELINE_SHARE <= seen:
                 if not learned[grown]:
-                    early, early_doubt = _predict(values[read[grown]] - origin, duty[read[grown]], effects, gain, pull)
-                    _learn(early, early_doubt, noise, effects, gain, pull, sums)
+                    early, early_doubt = _predict(values[read[grown]] - origin, duty[read[grown]], effects, root, lean)
+                    _learn(early, early_doubt, noise, effects, root, lean, sums)
                 grown += 1
             shift += _SMOOTHING * (middle_of_three(older, old, error) - shift)
             older, old, departure, seen = old, error, shift / noise, seen + 1
@@ -92,26 +97,26 @@ def _watch_life(
     return departure, shift, quiet if alarm else -1
 
 
-@njit(cache=True)
+@compiled()
 def _start_baseline(
-    values: Floats, duty: Floats, read: Ints, effects: Floats, gain: Floats, pull: Floats, sums: Floats
+    values: Floats, duty: Floats, read: Ints, effects: Floats, root: Floats, lean: Floats, sums: Floats
 ) -> float:
     """Fit the first readings, leaving out the worst if it is a spike, and return the least step between them."""
     origin, skipped, resolution = values[read[0]], -1, np.inf
     for _ in range(2):
-        effects[:], gain[:], sums[:] = 0.0, 0.0, 0.0
+        effects[:], root[:], sums[:] = 0.0, 0.0, 0.0
         for i in range(len(effects)):
-            gain[i, i] = _UNKNOWN
+            root[i, i] = _UNKNOWN
         for k in range(FEWEST_IN_BASELINE):
             if k != skipped:
-                error, doubt = _predict(values[read[k]] - origin, duty[read[k]], effects, gain, pull)
-                _learn(error, doubt, np.inf, effects, gain, pull, sums)
+                error, doubt = _predict(values[read[k]] - origin, duty[read[k]], effects, root, lean)
+                _learn(error, doubt, np.inf, effects, root, lean, sums)
         if skipped >= 0:
             break
         for k in range(FEWEST_IN_BASELINE):
             if k and 0 < abs(values[read[k]] - values[read[k - 1]]) < resolution:
                 resolution = abs(values[read[k]] - values[read[k - 1]])
-            error, doubt = _predict(values[read[k]] - origin, duty[read[k]], effects, gain, pull)
+            error, doubt = _predict(values[read[k]] - origin, duty[read[k]], effects, root, lean)
             own = error**2 / max(1 - doubt, 0.01)
             if sums[_COUNT] > 4 and own * (sums[_COUNT] - 1) > _OUTLIER**2 * max(sums[_SQUARES] - own, 0.0):
                 skipped = k
@@ -120,22 +125,22 @@ def _start_baseline(
     return resolution
 
 
-@njit(cache=True, inline="always")
-def _predict(value: float, duty: Floats, effects: Floats, gain: Floats, pull: Floats) -> tuple[float, float]:
-    """A reading's error and the baseline's relative variance there. `pull` is left ready for `_learn`."""
+@compiled(inline="always")
+def _predict(value: float, duty: Floats, effects: Floats, root: Floats, lean: Floats) -> tuple[float, float]:
+    """A reading's error and the baseline's relative variance there. `lean` is left ready for `_learn`."""
     error, doubt = value, 0.0
     for i in range(len(duty)):
         total = 0.0
         for j in range(len(duty)):
-            total += gain[i, j] * duty[j]
-        pull[i] = total
+            total += root[j, i] * duty[j]
+        lean[i] = total
         error -= effects[i] * duty[i]
-        doubt += total * duty[i]
-    return error, max(doubt, 0.0)
+        doubt += total * total
+    return error, doubt
 
 
-@njit(cache=True)
-def _learn(error: float, doubt: float, noise: float, effects: Floats, gain: Floats, pull: Floats, sums: Floats) -> None:
+@compiled()
+def _learn(error: float, doubt: float, noise: float, effects: Floats, root: Floats, lean: Floats, sums: Floats) -> None:
     """One step of recursive least squares, in which a spike counts for no more than a large error."""
     most = _OUTLIER * noise * np.sqrt(1 + doubt)
     # Under conditions never met before, any error is their effect, and says nothing of the noise.
@@ -146,7 +151,11 @@ def _learn(error: float, doubt: float, noise: float, effects: Floats, gain: Floa
         sums[_COUNT] += 1
         sums[_PRODUCTS] += scaled * sums[_LAST]
         sums[_LAST] = scaled
+    shrink = 1 / (1 + doubt + np.sqrt(1 + doubt))
     for i in range(len(effects)):
-        effects[i] += pull[i] * error / (1 + doubt)
+        pull = 0.0
         for j in range(len(effects)):
-            gain[i, j] -= pull[i] * pull[j] / (1 + doubt)
+            pull += root[i, j] * lean[j]
+        effects[i] += pull * error / (1 + doubt)
+        for j in range(len(effects)):
+            root[i, j] -= shrink * pull * lean[j]

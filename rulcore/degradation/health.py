@@ -55,9 +55,8 @@ def health(fleet: Fleet) -> Health:
         fleet.lives.index,
     )
     too_few = f"A baseline needs more than {FEWEST_IN_BASELINE} readings of a signal."
-    reasons = np.where(lives["indicator"].isna(), too_few, "No signal has moved clearly from its baseline.").astype(
-        object
-    )
+    steady = "No signal has moved clearly from its baseline."
+    reasons = np.where(lives["indicator"].isna(), too_few, steady).astype(object)
     for life in np.flatnonzero(lives["changed"]):
         moved = np.flatnonzero(~np.isnan(onset_row[life]))
         moved = moved[np.argsort(-np.abs(departure[life, moved]))]
@@ -70,16 +69,25 @@ def _duty(fleet: Fleet) -> Floats:
     """The columns on which a baseline is regressed: 1, each numeric condition and its square, and each label."""
     names = [name for name in fleet.conditions if name in fleet.readings]
     numeric = [name for name in names if fleet.readings[name].dtype.kind == "f"]
-    table = pd.DataFrame(condition_values(fleet, numeric))
-    # Measured from the life's own first value, so that nothing depends on later readings or on other lives.
-    first = table.groupby(fleet.rows.life_id).transform("first") if numeric and len(table) else table
-    moved = ((table - first) / first.abs().where(first.abs() > 1, 1)).fillna(0).to_numpy(float)
-    columns = [np.ones((len(table), 1)), moved, moved**2]
+    moved = _moves(pd.DataFrame(condition_values(fleet, numeric)), fleet.rows.life_id)
+    columns = [np.ones((len(moved), 1)), moved, moved**2]
     for name in (name for name in names if name not in numeric):
         labels = fleet.readings[name].groupby(level=0).ffill().cat
         if len(labels.categories) <= _MOST_LABELS:
             columns.append(labels.codes.to_numpy()[:, None] == np.arange(len(labels.categories)))
     return np.ascontiguousarray(np.hstack(columns), float)
+
+
+def _moves(conditions: pd.DataFrame, life: Ints) -> Floats:
+    """How far each condition is from its first value in the life, over the larger of its first two values.
+
+    So nothing depends on later readings, on other lives, or on the unit in which a condition is measured.
+    """
+    if conditions.empty:
+        return conditions.to_numpy(float)
+    first = conditions.groupby(life).transform("first")
+    second = conditions.where(conditions != first).groupby(life).transform("first")
+    return ((conditions - first) / np.maximum(first.abs(), second.abs())).fillna(0).to_numpy(float)
 
 
 def _describe(fleet: Fleet, signals: list[str], moved: Ints, shift: Floats, onset_age: float) -> str:

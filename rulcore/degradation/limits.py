@@ -94,17 +94,12 @@ def past_limit(fleet: Fleet, points: Points) -> NDArray[np.object_]:
     return reasons
 
 
-def ends_of(fleet: Fleet) -> Points:
-    """Every life at its end, or at its present age."""
-    return Points(fleet.lives.index.to_numpy(np.int64), fleet.lives["age"].to_numpy(float))
-
-
 def crossing_ages(fleet: Fleet) -> pd.Series:
     """The age of the reading at which each life first crossed a limit and stayed there, indexed like `fleet.lives`.
 
     It is NaN for a life that has not crossed, and for one that was already past the limit when first read.
     """
-    ends = ends_of(fleet)
+    ends = fleet.ends()
     ages = pd.Series(np.nan, fleet.lives.index)
     for threshold in fleet.thresholds:
         series = Series(fleet, threshold)

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from rulcore import words
 from rulcore.arrays import Floats
 from rulcore.curves import Curves
 from rulcore.models.base import STATUSES, Forecast
-from rulcore.words import count, number
 
 LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-3, 3, 41)).round(6), [0.025, 0.05, 0.95, 0.975]]))
 """The chances of failure at which a passage is stated."""
@@ -21,6 +21,8 @@ SURE_OF_TREND = 0.85
 
 REACH = 10.0
 """A path may never reach its limit, so a curve, and with it the mean, stops at this many times its median."""
+# In spans of the readings. Close to the limit the median nears 0, but the doubt in it does not.
+_LEAST_REACH = 0.1
 
 # In spans of the readings: a limit further off than the first is flagged, and one beyond the second gets no number.
 _FAR, _TOO_FAR = 5.0, 50.0
@@ -35,12 +37,14 @@ class Passage:
         times: Its quantiles at `LEVELS`, infinite where that chance is never reached; None for no estimate.
         reason: Why the status is not `ok`, or a caveat.
         account: Says what the estimate rests on, in sentences that are only made when asked for.
+        span: The stretch of age over which the trend was seen.
     """
 
     times: Floats | None
     status: str = "ok"
     reason: str | None = None
     account: Callable[[], Sequence[str]] = tuple
+    span: float = 0.0
 
     @classmethod
     def no_trend(cls, signal: str) -> Self:
@@ -48,7 +52,7 @@ class Passage:
 
     @classmethod
     def too_few(cls, signal: str, readings: int) -> Self:
-        has = count(readings, "usable reading")
+        has = words.count(readings, "usable reading")
         return cls(None, "insufficient_data", f"{signal} has {has}, and a trend needs {FEWEST_READINGS}.")
 
     @classmethod
@@ -60,11 +64,10 @@ class Passage:
             why = f"its limit is more than {_TOO_FAR:g} times as far ahead as its readings go back"
             return cls(None, "no_trend", f"{signal} is moving so slowly that {why}.")
         if times[MEDIAN] > _FAR * span:
-            why = (
-                f"The estimate looks {times[MEDIAN] / span:.0f} times as far ahead as the readings of {signal} go back."
-            )
-            return cls(times, "extrapolated", why, account)
-        return cls(times, account=account)
+            ratio = times[MEDIAN] / span
+            why = f"The estimate looks {ratio:.0f} times as far ahead as the readings of {signal} go back."
+            return cls(times, "extrapolated", why, account, span)
+        return cls(times, account=account, span=span)
 
     def widened(self, doubt: float) -> Self:
         """The passage with `doubt` added to the standard deviation of the logarithm of its time."""
@@ -74,7 +77,7 @@ class Passage:
         """The passage as seen so much later, when readings after those that it rests on were set aside."""
         if self.times is None or not age:
             return self
-        return type(self)(np.maximum(self.times - age, 0), self.status, self.reason, self.account)
+        return type(self)(np.maximum(self.times - age, 0), self.status, self.reason, self.account, self.span)
 
     def with_caveats(self, caveats: Sequence[str]) -> Self:
         """The same passage, with more sentences in its reason."""
@@ -96,7 +99,8 @@ def curves_of(passages: Sequence[Passage], elapsed: Floats) -> Curves:
     times = np.array([np.full(len(LEVELS), np.nan) if p.times is None else p.times for p in passages])
     times = times.reshape(len(passages), len(LEVELS))
     times, levels = np.hstack([times, times[:, -1:]]), np.append(LEVELS, 1.0)
-    reach = np.maximum(REACH * times[:, MEDIAN], 2 * elapsed)[:, None]
+    spans = np.array([passage.span for passage in passages])
+    reach = np.max([REACH * times[:, MEDIAN], _LEAST_REACH * spans, 2 * elapsed], axis=0)[:, None]
     within = times <= reach
     reached = np.where(within, levels, 0).max(axis=1, keepdims=True)
     whole = Curves.from_grid(np.minimum(times, reach), 1 - np.where(within, levels, reached))
@@ -117,9 +121,10 @@ def forecast_of(by_limit: Sequence[Sequence[Passage]], elapsed: Sequence[Floats]
         if lead.times is None or forecast.status[point] == "past_limit":
             continue
         if waited > lead.times[MEDIAN]:
-            doubt = f"Its trend has probably reached the limit in the {number(waited)} {age_unit} since it was read."
+            doubt = f"Its trend has probably reached the limit in the {words.span(waited, age_unit)} since it was read."
         elif tail > _NOTABLE_TAIL:
-            doubt = f"The mean is cut at {number(reach)} {age_unit}, which there is a {tail:.0%} chance of outlasting."
+            cut = words.span(reach, age_unit)
+            doubt = f"The mean is cut at {cut}, which there is a {tail:.0%} chance of outlasting."
         else:
             continue
         forecast.status[point] = "extrapolated"

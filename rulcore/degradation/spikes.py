@@ -4,9 +4,9 @@ These run once or more for every estimate, on short arrays, so they are compiled
 """
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Bools, Floats
+from rulcore.compiled import compiled
 
 # Gaussian noise passes five standard deviations less than once in a million readings.
 _SPIKE_DEVIATIONS = 5.0
@@ -23,18 +23,18 @@ _RECOVERY_SHARE = 0.4
 _EXCURSION_SHARE = 0.1
 
 
-@njit(cache=True)
+@compiled()
 def middle(values: Floats) -> float:
     """The median of an array without NaN, free of the overhead of `numpy.median`."""
     return float(np.median(values))
 
 
-@njit(cache=True)
+@compiled()
 def middle_of_three(a: float, b: float, c: float) -> float:
     return max(min(a, b), min(max(a, b), c))
 
 
-@njit(cache=True)
+@compiled()
 def roughness(ages: Floats, values: Floats) -> Floats:
     """How far each inner reading lies from the line between its neighbours, scaled to the deviation of white noise.
 
@@ -48,13 +48,13 @@ def roughness(ages: Floats, values: Floats) -> Floats:
     return sizes
 
 
-@njit(cache=True)
+@compiled()
 def noise_level(ages: Floats, values: Floats) -> float:
     """The standard deviation of the noise on a path, unmoved by spikes. It is 0 under three readings."""
     return _MAD_TO_DEVIATION * middle(roughness(ages, values)) if len(values) > 2 else 0.0
 
 
-@njit(cache=True)
+@compiled()
 def find_spikes(ages: Floats, values: Floats) -> Bools:
     """Which readings are spikes: one or two in a row, far from those on both sides, or one far out at either end.
 
@@ -78,7 +78,7 @@ def find_spikes(ages: Floats, values: Floats) -> Bools:
     return spikes
 
 
-@njit(cache=True)
+@compiled()
 def last_recovery(ages: Floats, values: Floats) -> int:
     """The first reading after the latest repair that shows in a rising path without spikes; 0 if none shows."""
     if len(values) <= _FEWEST_TO_JUDGE + 1:
@@ -97,7 +97,7 @@ def last_recovery(ages: Floats, values: Floats) -> int:
     return 0
 
 
-@njit(cache=True)
+@compiled()
 def _mark_excursions(values: Floats, noise: float, spikes: Bools) -> None:
     away, count, most = np.zeros(len(values), np.bool_), 0, _EXCURSION_SHARE * len(values)
     left, leap = -1, 0.0
@@ -114,7 +114,7 @@ def _mark_excursions(values: Floats, noise: float, spikes: Bools) -> None:
             spikes[i] |= away[i]
 
 
-@njit(cache=True)
+@compiled()
 def _ends_in_spike(ages: Floats, values: Floats, noise: float) -> bool:
     """Whether the last reading lies far from where the ones before it were heading."""
     third, second, first, last = values[-4], values[-3], values[-2], values[-1]

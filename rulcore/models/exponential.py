@@ -13,7 +13,7 @@ from rulcore.degradation.exponential.indicator import LEAST_MONOTONICITY, Health
 from rulcore.degradation.exponential.log_line import PHI, LogLine
 from rulcore.degradation.history import History
 from rulcore.degradation.limit_model import Follower, LimitModel, limit_key, training_histories
-from rulcore.degradation.limits import check_thresholds, ends_of
+from rulcore.degradation.limits import check_thresholds
 from rulcore.degradation.passage import FEWEST_READINGS, LEVELS, Passage
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points, Threshold
@@ -84,7 +84,7 @@ class ExponentialModel(LimitModel):
             )
         if options.indicator_limit:
             indicator = indicator.model_copy(update={"limit": options.indicator_limit, "head_start": 0.0})
-        paths = [path for path in indicator.histories(failed, ends_of(failed)) if len(path) >= FEWEST_READINGS]
+        paths = [path for path in indicator.histories(failed, failed.ends()) if len(path) >= FEWEST_READINGS]
         notes = [f"The health indicator is made of {', '.join(indicator.monotonicity)}."]
         if max(indicator.monotonicity.values()) <= LEAST_MONOTONICITY:
             notes.append(f"No signal has a monotonicity above {LEAST_MONOTONICITY}, so the steadiest were kept.")

@@ -7,14 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from rulcore.arrays import Floats, Record
-from rulcore.degradation.limits import ends_of
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points
 from rulcore.models.base import Forecast, Model, Needs, Reason, left_out_notes
 from rulcore.similarity.index import ReliabilityIndex
 from rulcore.similarity.library import Library, Matches, Track, tracks
 from rulcore.similarity.spread import Spread
-from rulcore.words import number
+from rulcore.words import span
 
 _FEWEST_LIVES, _FEWEST_READINGS = 3, 5
 # These bound the work of one match, whatever the size of the fleet and its rate of sampling.
@@ -60,7 +59,7 @@ class SimilarityModel(Model):
     def _fit(cls, fleet: Fleet, options: Any, seed: int) -> Self:
         failed = cls._failed_lives(fleet, seed)
         index = ReliabilityIndex.fit(fleet)
-        ends = ends_of(failed)
+        ends = failed.ends()
         typical_life = float(ends.age.mean())
         gaps = np.diff(failed.rows.age)[np.diff(failed.rows.life_id) == 0]
         step = max(float(np.median(gaps)), typical_life / _MOST_STEPS_A_LIFE)
@@ -96,7 +95,7 @@ class SimilarityModel(Model):
                 explanations.append([Reason("None of the signals behind the reliability index has been read.")])
                 continue
             found = self.library.match(track, self.matches)
-            suggested = [f"{number(left)} {fleet.age_unit}" for left in self._suggest(track, found)]
+            suggested = [span(left, fleet.age_unit) for left in self._suggest(track, found)]
             parts = zip(found.lives, self._similarity(found), suggested, strict=True)
             texts = (
                 f"It resembles {self.library.names[life]} (similarity {alike:.2f}), which suggests {left}."

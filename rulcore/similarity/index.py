@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Floats, Record
-from rulcore.degradation.exponential.indicator import running_means
 from rulcore.degradation.history import condition_values
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet
 from rulcore.history.regimes import Regimes
+from rulcore.history.smoothing import trailing_means
 from rulcore.survival.cox import fit_cox
 
 _WINDOW = 5
@@ -46,9 +46,10 @@ class Scaling(Record):
         return self.regimes.signals
 
     def table(self, fleet: Fleet) -> Floats:
-        """Shape (readings, signals + conditions); NaN until a column is first read in a life."""
+        """Shape (readings, signals + conditions); NaN until a column is first read in a life, and held through gaps."""
         table = np.hstack([self.regimes.standardize(fleet), condition_values(fleet, self.conditions)])
-        return running_means((table - self.low) / self.width, fleet, _WINDOW)
+        means = trailing_means((table - self.low) / self.width, fleet.rows.life_id, _WINDOW)
+        return pd.DataFrame(means).groupby(fleet.rows.life_id).ffill().to_numpy()
 
 
 class ReliabilityIndex(Record):

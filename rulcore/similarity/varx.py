@@ -50,9 +50,8 @@ class Varx(Record):
             return 2 + width * lags + duty.shape[1] * (input_lags + 1)
 
         tried = [(p, q) for p in range(MOST_LAGS + 1) for q in range(MOST_INPUT_LAGS + 1 if duty.shape[1] else 1)]
-        tried = [each for each in tried if _ROWS_A_COEFFICIENT * size(*each) + width <= len(changes) - max(each)] or [
-            (0, 0)
-        ]
+        tried = [each for each in tried if _ROWS_A_COEFFICIENT * size(*each) + width <= len(changes) - max(each)]
+        tried = tried or [(0, 0)]
         skipped = max(map(max, tried))
 
         def criterion(each: tuple[int, int]) -> float:

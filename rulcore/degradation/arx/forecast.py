@@ -1,6 +1,5 @@
 """Running a fitted autoregression forward until it reaches the limit, which is level 0."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
@@ -12,36 +11,23 @@ from rulcore.degradation.arx.recursions import (
     DRIVEN,
     MOST_STEPS,
     SHOCKS,
+    State,
     cross_bands,
     cross_paths,
+    drive_at,
     settled_drift,
     straight_bands,
 )
 from rulcore.degradation.arx.rls import Estimate
 from rulcore.degradation.arx.steps import Steps
-from rulcore.degradation.arx.structure import Structure, Term, drive_at
+from rulcore.degradation.arx.structure import Structure, Term
 from rulcore.degradation.passage import LEVELS, REACH, quantiles_of
 
 _WIDTHS, _MEAN = -ndtri(LEVELS), np.zeros(1)
 
 
-@dataclass(frozen=True)
-class Future:
-    """All that a forecast starts from.
-
-    Attributes:
-        inputs: The part of each term that is known beforehand, (steps, terms). Its last row holds from then on.
-        roles: For each term, whether its input stands alone, multiplies the drive, or gives way to a lagged change.
-        changes: The latest changes of level, newest first.
-        slope, power: The drive is (1 + slope · level)^power.
-    """
-
-    inputs: Floats
-    roles: Ints
-    level: float
-    changes: Floats
-    slope: float
-    power: float
+class Future(State):
+    """The state of one life, and the ways to run it forward."""
 
     @classmethod
     def of(cls, structure: Structure, steps: Steps, conditions: Floats, hold_drive: bool) -> Self:
@@ -63,14 +49,14 @@ class Future:
 
     def drift(self, estimate: Estimate) -> tuple[float, float]:
         """The change a step at the present level, once the lags have settled, and its standard error."""
-        return settled_drift(*self._state(), estimate.coefficients, estimate.variance, estimate.gain)
+        return settled_drift(self, estimate)
 
     def bands(self, estimate: Estimate) -> Floats:
         """The steps at which the forecast's band for each of `LEVELS` reaches the limit; all infinite for no trend.
 
         The variance at step h is σ² times the sum of the first h squared impulse responses.
         """
-        return cross_bands(*self._state(), estimate.coefficients, estimate.variance, estimate.gain, _WIDTHS)[0]
+        return cross_bands(self, estimate, _WIDTHS, REACH)[0]
 
     def doubting_bands(self, estimate: Estimate) -> Floats:
         """The same with the doubt in the coefficients too, and with the bands straightened where the mean crosses.
@@ -78,16 +64,14 @@ class Future:
         For steady wear that changes nothing. For wear that feeds on itself, it keeps the lower band from falling away
         for ever, which none of the paths that it stands for does.
         """
-        times, noise, doubt = cross_bands(
-            *self._state(), estimate.coefficients, estimate.variance, estimate.gain, _MEAN
-        )
+        times, noise, doubt = cross_bands(self, estimate, _MEAN, REACH)
         if not 0 < times[0] < np.inf:
             return np.full(len(LEVELS), times[0])
         return straight_bands(times[0], noise, doubt, _t_widths(round(estimate.freedom)))
 
     def simulate(self, estimate: Estimate, paths: int, seed: int) -> Floats:
         """The same quantiles from simulated paths, each with coefficients drawn from a t distribution."""
-        central = cross_bands(*self._state(), estimate.coefficients, 0.0, estimate.gain, _MEAN)[0][0]
+        central = cross_bands(self, estimate._replace(variance=0.0), _MEAN, REACH)[0][0]
         if not np.isfinite(central):
             return np.full(len(LEVELS), np.inf)
         normal, shocks = _random_numbers(seed, paths, len(self.roles))
@@ -98,10 +82,7 @@ class Future:
         if _settles(self.roles, estimate.coefficients[None])[0] and (kept := _settles(self.roles, coefficients)).any():
             coefficients, spread = coefficients[kept], spread[kept]
         horizon = min(int(REACH * max(central, 1)) + 1, MOST_STEPS)
-        return quantiles_of(cross_paths(*self._state(), coefficients, spread, shocks, horizon))
-
-    def _state(self) -> tuple[Floats, Ints, float, Floats, float, float]:
-        return self.inputs, self.roles, self.level, self.changes, self.slope, self.power
+        return quantiles_of(cross_paths(self, coefficients, spread, shocks, horizon))
 
 
 @lru_cache(maxsize=256)

@@ -1,11 +1,12 @@
-"""The compiled recursions of a forecast. Their first six arguments are the fields of a `Future`."""
+"""The compiled recursions of a forecast."""
+
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Floats, Ints
-from rulcore.degradation.arx.structure import LEAST_DRIVE, drive_at
-from rulcore.degradation.passage import REACH
+from rulcore.compiled import compiled
+from rulcore.degradation.arx.rls import Estimate
 
 MOST_STEPS = 10_000
 MOST_FALLS = 15
@@ -13,30 +14,59 @@ DRIVEN = -1
 """The role of a term that multiplies the drive. A positive role is the lag of a change, and 0 is a plain input."""
 SHOCKS = 1 << 16
 
+_LEAST_DRIVE = 1e-6
 _LEAST_SETTLING = 0.3
 
 
-@njit(cache=True, inline="always")
+class State(NamedTuple):
+    """All that a forecast starts from.
+
+    Attributes:
+        inputs: The part of each term that is known beforehand, (steps, terms). Its last row holds from then on.
+        roles: For each term, whether its input stands alone, multiplies the drive, or gives way to a lagged change.
+        changes: The latest changes of level, newest first.
+        slope, power: The drive is (1 + slope · level)^power.
+    """
+
+    inputs: Floats
+    roles: Ints
+    level: float
+    changes: Floats
+    slope: float
+    power: float
+
+
+@compiled()
+def drive_at(level: float, slope: float, power: float) -> float:
+    """The drive at one level. It never quite vanishes, even below its origin."""
+    base = max(1 + slope * level, _LEAST_DRIVE)
+    return base if power == 1 else base**power if power else 1.0
+
+
+@compiled()
+def drives_at(levels: Floats, slope: float, power: float) -> Floats:
+    """The drive at each of many levels."""
+    drives = np.empty(len(levels))
+    for i, level in enumerate(levels):
+        drives[i] = drive_at(level, slope, power)
+    return drives
+
+
+@compiled(inline="always")
 def _remember(recent: Floats, newest: float) -> None:
     for lag in range(len(recent) - 1, 0, -1):
         recent[lag] = recent[lag - 1]
     recent[0] = newest
 
 
-@njit(cache=True)
-def cross_bands(
-    inputs: Floats,
-    roles: Ints,
-    level: float,
-    changes: Floats,
-    slope: float,
-    power: float,
-    coefficients: Floats,
-    variance: float,
-    gain: Floats,
-    widths: Floats,
-) -> tuple[Floats, float, float]:
-    """When each band crosses, and the relative variances that noise and the coefficients give the last such time."""
+@compiled()
+def cross_bands(state: State, estimate: Estimate, widths: Floats, reach: float) -> tuple[Floats, float, float]:
+    """When each band crosses, and the relative variances that noise and the coefficients give the last such time.
+
+    No band is followed for more than `reach` times as long as the middle one took.
+    """
+    inputs, roles, level, changes, slope, power = state
+    coefficients, gain, variance, _ = estimate
     terms = len(roles)
     times, changes = np.full(len(widths), np.inf), changes.copy()
     # How the level and its latest changes respond to each coefficient and, in the last place, to one shock.
@@ -44,7 +74,7 @@ def cross_bands(
     impulses, deviation, change, band, falls = 0.0, 0.0, 0.0, 0, 0
     for step in range(MOST_STEPS):
         known = inputs[min(step, len(inputs) - 1)]
-        base = max(1 + slope * level, LEAST_DRIVE)
+        base = max(1 + slope * level, _LEAST_DRIVE)
         push, change, feedback = drive_at(level, slope, power), 0.0, 0.0
         for j in range(terms):
             if roles[j] == DRIVEN:
@@ -70,7 +100,7 @@ def cross_bands(
         level, deviation, falls = level + change, wider, falls + 1 if change < 0 else 0
         if band == len(widths) or falls == MOST_FALLS or not abs(level) + wider < 1e12:
             break
-        if step > REACH * max(times[len(times) // 2], 1.0):
+        if step > reach * max(times[len(times) // 2], 1.0):
             break
     doubt = 0.0
     for i in range(terms):
@@ -81,20 +111,10 @@ def cross_bands(
     return times, variance * impulses / (pace * whole * max(times[-1], 1e-9)), variance * doubt / (pace * whole**2)
 
 
-@njit(cache=True)
-def cross_paths(
-    inputs: Floats,
-    roles: Ints,
-    start: float,
-    changes: Floats,
-    slope: float,
-    power: float,
-    coefficients: Floats,
-    spread: Floats,
-    shocks: Floats,
-    horizon: int,
-) -> Floats:
+@compiled()
+def cross_paths(state: State, coefficients: Floats, spread: Floats, shocks: Floats, horizon: int) -> Floats:
     """When each simulated path crosses, given a row of coefficients and a deviation of noise for each."""
+    inputs, roles, start, changes, slope, power = state
     times, recent = np.full(len(spread), np.inf), changes.copy()
     for path in range(len(spread)):
         level = start
@@ -116,19 +136,11 @@ def cross_paths(
     return times
 
 
-@njit(cache=True)
-def settled_drift(
-    inputs: Floats,
-    roles: Ints,
-    level: float,
-    changes: Floats,
-    slope: float,
-    power: float,
-    coefficients: Floats,
-    variance: float,
-    gain: Floats,
-) -> tuple[float, float]:
-    """The change a step once the lags have settled, and its standard error by the delta method."""
+@compiled()
+def settled_drift(state: State, estimate: Estimate) -> tuple[float, float]:
+    """The change a step at the present level once the lags have settled, and its standard error by the delta method."""
+    inputs, roles, level, changes, slope, power = state
+    coefficients, gain, variance, _ = estimate
     gradient, settled, drift, doubt = np.zeros(len(roles)), 1.0, 0.0, 0.0
     for j, role in enumerate(roles):
         if role > 0:
@@ -147,7 +159,7 @@ def settled_drift(
     return drift, np.sqrt(max(variance * doubt, 0.0)) / settled
 
 
-@njit(cache=True)
+@compiled()
 def straight_bands(time: float, noise: float, doubt: float, widths: Floats) -> Floats:
     """In shares s of the mean's `time`, a band of width z crosses where s − 1 + z·√(noise·s + doubt·s²) = 0."""
     times = np.empty(len(widths))

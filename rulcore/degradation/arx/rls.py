@@ -1,11 +1,11 @@
 """Recursive least squares with forgetting, and Holt's smoothing."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Floats
+from rulcore.compiled import compiled
 
 FIRST_FIT = 10
 """The recursion starts from ordinary least squares on this many rows."""
@@ -14,8 +14,7 @@ FIRST_FIT = 10
 _MOST_GAIN = 1e8
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """Coefficients θ, with the covariance `variance` × `gain`.
 
     Attributes:
@@ -30,17 +29,17 @@ class Estimate:
     freedom: float
 
 
-def recursive_least_squares(design: Floats, target: Floats, forgetting: Floats, weight: float = 1.0) -> Estimate:
-    """Start at the least-squares fit of the first rows. Then F⁻¹ ← λ1·F⁻¹ + λ2·xxᵀ and θ ← θ + F·x·error.
+def recursive_least_squares(design: Floats, target: Floats, forgetting: Floats) -> Estimate:
+    """Start at the least-squares fit of the first rows. Then F⁻¹ ← λ1·F⁻¹ + xxᵀ and θ ← θ + F·x·error.
 
-    `forgetting` is λ1, one for each column: 1 for a column that lasts, and else that of the first. `weight` is λ2.
-    With both at 1 the result is ordinary least squares.
+    `forgetting` is λ1, one for each column: 1 for a column that lasts, and else that of the first. With 1 for all,
+    the result is ordinary least squares. The thesis's λ2 is always 1.
     """
-    return Estimate(*_recurse(design, target, forgetting, weight))
+    return Estimate(*_recurse(design, target, forgetting))
 
 
-@njit(cache=True)
-def _recurse(design: Floats, target: Floats, keep: Floats, weight: float) -> tuple[Floats, Floats, float, float]:
+@compiled()
+def _recurse(design: Floats, target: Floats, keep: Floats) -> tuple[Floats, Floats, float, float]:
     rows, columns = design.shape
     coefficients, gain = np.zeros(columns), np.zeros((columns, columns))
     bound, pull, spare = np.empty(columns), np.empty(columns), np.empty((columns, columns))
@@ -55,24 +54,24 @@ def _recurse(design: Floats, target: Floats, keep: Floats, weight: float) -> tup
     for row in range(rows):
         if row >= first and keep[0] < 1:
             _forget(gain, keep, bound, spare)
-        error, doubt, share = target[row], 1.0, weight if row >= first else 1.0
+        error, doubt = target[row], 1.0
         for i in range(columns):
             pull[i] = 0.0
             for j in range(columns):
                 pull[i] += gain[i, j] * design[row, j]
             error -= coefficients[i] * design[row, i]
-            doubt += share * pull[i] * design[row, i]
+            doubt += pull[i] * design[row, i]
         for i in range(columns):
             coefficients[i] += pull[i] * error / doubt
             for j in range(i + 1):
-                gain[i, j] = gain[j, i] = gain[i, j] - share * pull[i] * pull[j] / doubt
+                gain[i, j] = gain[j, i] = gain[i, j] - pull[i] * pull[j] / doubt
         if row >= first:
             squares, freedom = keep[0] * squares, keep[0] * freedom + 1
         squares += error * error / doubt
     return coefficients, gain, squares / freedom, freedom
 
 
-@njit(cache=True)
+@compiled()
 def _forget(gain: Floats, keep: Floats, bound: Floats, free: Floats) -> None:
     """Divide by λ1 the part of F that would remain if the lasting coefficients were known: all of it if none lasts."""
     columns = len(keep)
@@ -93,7 +92,7 @@ def _forget(gain: Floats, keep: Floats, bound: Floats, free: Floats) -> None:
                 gain[i, j] += (swell - 1) * free[i, j]
 
 
-@njit(cache=True)
+@compiled()
 def holt(values: Floats, level_share: float, trend_share: float) -> Floats:
     """The level of Holt's linear smoothing, which starts at the first value with no trend."""
     levels, trend = values.copy(), 0.0

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from rulcore.arrays import Floats
+from rulcore.compiled import compiled
 from rulcore.degradation.arx.rls import holt
 from rulcore.degradation.history import History
 from rulcore.degradation.spikes import middle, middle_of_three, noise_level
@@ -14,7 +14,7 @@ from rulcore.degradation.spikes import middle, middle_of_three, noise_level
 _FEWEST_STEPS = 12
 # Readings are averaged until five steps rise clear of the five before, by this many standard errors.
 _CLEAR = 14.0
-# A few long gaps must not turn a short history into millions of steps.
+# Steps between two readings lie on a straight line, which would pass for a signal without noise.
 _MOST_STEPS_A_READING = 4
 _RECENT_STEPS = 30
 
@@ -42,14 +42,23 @@ class Steps:
     def of(cls, history: History, size: float | None, smoothing: tuple[float, float] | None, average: bool) -> Self:
         """Steps of the given size, or else of the usual gap, widened if `average` until the trend beats the noise."""
         ages, limit = history.ages, history.limit
-        gap, count, together, start = _plan(ages, history.values, size or 0.0, average)
+        gap, covered = _usual_gap(ages)
+        together = 1
+        if size:
+            size = max(size, gap / _MOST_STEPS_A_READING)
+            together = max(round(size / gap), 1)
+            gap = size / together
+        count = int(covered / gap + 1e-6) + 1
+        if average and not size:
+            together = _run_length(_resample(ages, history.values, gap, count, 1), noise_level(ages, history.values))
         values = _resample(ages, history.values, gap, count, together)
         if smoothing and len(values):
             values = holt(values, *smoothing)
         conditions = np.empty((len(values), history.conditions.shape[1]))
         for k in range(conditions.shape[1]):
             conditions[:, k] = _resample(ages, np.nan_to_num(history.conditions[:, k]), gap, count, together)
-        scale, end = abs(limit - start) or 1.0, ages[-1] - gap * (together - 1) / 2
+        scale = abs(limit - middle_of_three(*history.values[:3].tolist())) or 1.0
+        end = ages[-1] - gap * (together - 1) / 2
         return cls((values - limit) / scale, conditions, scale, -limit / scale, gap * together, end)
 
     def __len__(self) -> int:
@@ -69,25 +78,34 @@ class Steps:
         return np.where(lasts, recent[-1], recent.mean(axis=0))
 
 
-@njit(cache=True)
-def _plan(ages: Floats, values: Floats, size: float, average: bool) -> tuple[float, int, int, float]:
-    """The gap and the length of an even grid, how many of its points make a step, and the first level."""
-    gap = middle(ages[1:] - ages[:-1])
-    together = max(round(size / gap), 1)
-    gap = size / together if size else gap
-    count = min(int((ages[-1] - ages[0]) / gap + 1e-6) + 1, _MOST_STEPS_A_READING * len(ages))
-    if average and not size:
-        even, noise = _resample(ages, values, gap, count, 1), noise_level(ages, values)
-        most = max(count // _FEWEST_STEPS, 1)
-        while together < most:
-            half = 5 * together
-            if even[-half:].sum() - even[-2 * half : -half].sum() > _CLEAR * noise * np.sqrt(2 * half):
-                break
-            together = min(max(together + 1, int(1.5 * together)), most)
-    return gap, count, together, middle_of_three(values[0], values[1], values[2])
+def _usual_gap(ages: Floats) -> tuple[float, float]:
+    """The gap of an even grid that the readings can fill, and how far back from the last of them it reaches."""
+    gaps, span = ages[1:] - ages[:-1], float(ages[-1] - ages[0])
+    gap = middle(gaps)
+    if span < _MOST_STEPS_A_READING * len(ages) * gap:
+        return gap, span
+    # The readings come in bursts: most of the time passes in gaps far longer than most gaps are.
+    between_bursts = float(np.quantile(gaps, 0.5, weights=gaps, method="inverted_cdf"))
+    if span >= _FEWEST_STEPS * between_bursts:
+        return between_bursts, span
+    # With so few bursts, only the latest readings make a series.
+    back = ages[-1] - ages[::-1]
+    return gap, float(back[back < _MOST_STEPS_A_READING * np.arange(1, len(ages) + 1) * gap][-1])
 
 
-@njit(cache=True)
+@compiled()
+def _run_length(even: Floats, noise: float) -> int:
+    """How many points of an even grid must be averaged into a step for the trend to beat the noise."""
+    together, most = 1, max(len(even) // _FEWEST_STEPS, 1)
+    while together < most:
+        half = 5 * together
+        if even[-half:].sum() - even[-2 * half : -half].sum() > _CLEAR * noise * np.sqrt(2 * half):
+            break
+        together = min(max(together + 1, int(1.5 * together)), most)
+    return together
+
+
+@compiled()
 def _resample(ages: Floats, values: Floats, gap: float, count: int, together: int) -> Floats:
     """Means of runs of `together` points, interpolated on an even grid that ends at the last reading."""
     means, after = np.zeros(count // together), len(ages) - 1

@@ -13,15 +13,14 @@ from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
-from numba import njit
 from scipy.special import stdtrit
 
 from rulcore.arrays import Floats, Record
+from rulcore.degradation.arx.recursions import drives_at
 from rulcore.degradation.arx.steps import Steps
 from rulcore.degradation.spikes import middle
 
 MOST_ORDER = 5
-LEAST_DRIVE = 1e-6
 
 # Origins to try, in distances below the first level, where the limit is one such distance above it.
 _DEPTHS = (0.02, 0.05, 0.1, 0.17, 0.3, 0.5, 0.8, 1.3, 2.0, 4.0)
@@ -53,7 +52,7 @@ class Drive(Record):
         return -1 / origin if self.power and not -1 < origin <= 0 else 0.0
 
     def at(self, steps: Steps, level: Floats) -> Floats:
-        return _drives(level, self.slope(steps), self.power)
+        return drives_at(level, self.slope(steps), self.power)
 
     @classmethod
     def select(cls, lives: Sequence[Steps], powers: Sequence[float], intercept: bool) -> Self:
@@ -187,21 +186,6 @@ def sensitivities(drive: Drive, lives: Sequence[Steps]) -> dict[int, tuple[float
         for k, slope, error in zip(varying, slopes, errors, strict=True)
         if abs(slope) > stdtrit(freedom, 0.975) * error
     }
-
-
-@njit(cache=True)
-def drive_at(level: float, slope: float, power: float) -> float:
-    """The drive at one level. It never quite vanishes, even below its origin."""
-    base = max(1 + slope * level, LEAST_DRIVE)
-    return base if power == 1 else base**power if power else 1.0
-
-
-@njit(cache=True)
-def _drives(levels: Floats, slope: float, power: float) -> Floats:
-    drives = np.empty(len(levels))
-    for i, level in enumerate(levels):
-        drives[i] = drive_at(level, slope, power)
-    return drives
 
 
 def _start_of_rise(level: Floats) -> int:

@@ -5,8 +5,8 @@ An account says that since some onset the signal has followed
     level + rate · shape(t) + a random walk + white noise,
 
 and that before the onset it was flat or straight. Given the shape, the onset and the share of the random walk, this is
-a conjugate Bayesian regression. Whitening the bins from the newest backwards makes the sums for every onset the running
-totals of one pass, so that tens of thousands of accounts cost about a millisecond.
+a conjugate Bayesian regression. The bins are whitened from the newest backwards, so none is touched by older ones and
+one matrix product gives the sums for every onset. Tens of thousands of accounts then cost about a millisecond.
 """
 
 from dataclasses import dataclass
@@ -69,25 +69,24 @@ class Hypotheses:
 
         walk = wander[:, None, None] * np.minimum.outer(bins.walked, bins.walked)
         whiten, spread = _whitening(walk + np.diag(bins.white))
-        one, shape, level = whiten.sum(axis=2)[..., None], whiten @ SHAPES.rise(bins.time[:, None]), whiten @ centred
+        one, shape, level = whiten.sum(axis=2)[:, None], whiten @ SHAPES.rise(bins.time[:, None]), whiten @ centred
         before = _Before.fit(bins, wander, variance)
 
         # All that came before an onset acts as one more reading there, with a value and a variance of its own.
         joined = spread**2 - bins.white + before.uncertainty + _jump_variance(bins, variance, wander)
-        joint_weight = (spread**2 / joined)[:, onsets, None]
-        joint_level = (level + (before.level - bins.level) / spread)[:, onsets, None]
-        columns = (one, one[:, onsets]), (shape, shape[:, onsets]), (level[..., None], joint_level)
+        since, at_onset = np.arange(size) < onsets[:, None], np.arange(size) == onsets[:, None]
+        weights = np.where(at_onset, (spread**2 / joined)[:, None], since)
+        levels = level[:, None] + at_onset * ((before.level - bins.level) / spread)[:, None]
 
-        def total(first: int, second: int) -> Floats:
-            (left, left_joint), (right, right_joint) = columns[first], columns[second]
-            return np.cumsum(left * right, axis=1)[:, onsets - 1] + joint_weight * left_joint * right_joint
+        def total(values: Floats) -> Floats:
+            return np.vecdot(weights, values)[..., None]
 
-        level_weight = total(0, 0)
-        lift, flat_level = -total(0, 1) / level_weight, total(0, 2) / level_weight
-        rate_weight = np.maximum(total(1, 1) - lift**2 * level_weight, 1e-300)
-        pull = total(1, 2) + lift * flat_level * level_weight
+        level_weight = total(one**2)
+        lift, flat_level = -(weights * one / level_weight) @ shape, total(one * levels) / level_weight
+        rate_weight = np.maximum(weights @ shape**2 - lift**2 * level_weight, 1e-300)
+        pull = (weights * (levels - one * flat_level)) @ shape
         floor = size * LEAST_NOISE**2 / (1 + wander[:, None, None])
-        flat_misfit = total(2, 2) - flat_level**2 * level_weight + before.misfit[:, onsets, None]
+        flat_misfit = total(levels**2) - flat_level**2 * level_weight + before.misfit[:, onsets, None]
         flat_misfit = np.maximum(flat_misfit, 0) + floor
         rate = pull / rate_weight
         misfit = np.maximum(flat_misfit - rate * pull, floor)

@@ -12,10 +12,10 @@ import pandas as pd
 
 from rulcore.arrays import Array, Floats, Record
 from rulcore.degradation.history import History, histories
-from rulcore.degradation.limits import ends_of
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Fleet, Points, Threshold
 from rulcore.history.regimes import Regimes
+from rulcore.history.smoothing import trailing_means
 from rulcore.ranking import SMOOTHING, monotonicity
 
 LEAST_MONOTONICITY = 0.3
@@ -29,21 +29,10 @@ _FEWEST_FOR_HEAD_START = 8
 _LEAST_RISE = 0.05
 
 
-def running_means(table: Floats, fleet: Fleet, window: int) -> Floats:
-    """Each column, on the rows of the readings, as the mean of its latest `window` rows in the life.
-
-    A column keeps its last value through a gap, and is NaN until it is first read.
-    """
-    if not table.size:
-        return table
-    life = fleet.rows.life_id
-    return pd.DataFrame(table).groupby(life).rolling(window, min_periods=1).mean().groupby(life).ffill().to_numpy()
-
-
 def _smoothed_scores(regimes: Regimes, fleet: Fleet) -> pd.DataFrame:
-    """Each signal, smoothed, with the operating conditions taken out."""
-    means = running_means(regimes.standardize(fleet), fleet, SMOOTHING)
-    return pd.DataFrame(means, fleet.readings.index, list(regimes.signals))
+    """Each signal, smoothed and held through gaps, with the operating conditions taken out."""
+    means = trailing_means(regimes.standardize(fleet), fleet.rows.life_id, SMOOTHING)
+    return pd.DataFrame(means, fleet.readings.index, list(regimes.signals)).groupby(level=0).ffill()
 
 
 class HealthIndicator(Record):
@@ -95,7 +84,7 @@ class HealthIndicator(Record):
     def with_failures(self, failed: Fleet) -> Self:
         """The indicator with the rise at which lives fail, which is less for one that starts out worn."""
         settled = self.model_copy(update={"settling": _SETTLING})
-        paths = [path for path in settled._paths(failed, ends_of(failed)) if len(path) > 1]
+        paths = [path for path in settled._paths(failed, failed.ends()) if len(path) > 1]
         starts = np.array([path.values[:_SETTLING].mean() for path in paths])
         rises = np.array([path.values[-1] for path in paths]) - starts
         if not len(paths) or rises.mean() <= 0:

@@ -10,7 +10,7 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from rulcore.arrays import Floats, Ints
 from rulcore.degradation.exponential.bins import Bins
 from rulcore.degradation.exponential.growth import LAWS, SHAPES, Shapes, shape_chances
-from rulcore.degradation.exponential.hypotheses import WANDERS, Hypotheses
+from rulcore.degradation.exponential.hypotheses import Hypotheses
 from rulcore.degradation.history import History
 
 FEWEST_TO_FIT = 4
@@ -109,7 +109,7 @@ class Posterior:
 
     def kind_evidence(self) -> tuple[Floats, Floats]:
         """The likelihood of each share of random walk and each kind of path, and the default `Habits.kinds`."""
-        rows = zip(self._likelihood * self._prior, self._kinds, self._kind_priors, strict=True)
+        rows = zip(self._mass, self._kinds, self._kind_priors, strict=True)
         evidence = [np.bincount(kinds.ravel(), mass.ravel(), len(prior)) / prior for mass, kinds, prior in rows]
         return np.array(evidence), WANDER_CHANCES @ self._kind_priors
 
@@ -142,19 +142,21 @@ class Posterior:
 
     def _weights(self, habits: Habits | None) -> Floats:
         if habits is None:
-            return self._likelihood * self._prior * WANDER_CHANCES[:, None, None]
+            return self._mass * WANDER_CHANCES[:, None, None]
         favour = habits.wanders[:, None] * habits.kinds / self._kind_priors
-        return self._likelihood * self._prior * favour[np.arange(WANDERS)[:, None, None], self._kinds]
+        return self._mass * np.array([row.take(kinds) for row, kinds in zip(favour, self._kinds, strict=True)])
 
     @cached_property
     def _peak(self) -> float:
         return max(self.fits.evidence.max(), self.fits.flat_evidence.max())
 
     @cached_property
-    def _likelihood(self) -> Floats:
+    def _mass(self) -> Floats:
+        """Each account's likelihood times the default chance of its onset and shape."""
         fits = self.fits
         eases = (fits.earlier_rate > 0) & (fits.rate < fits.earlier_rate)
-        return np.exp(np.maximum(fits.evidence - self._peak, -300)) * np.where(eases, _ODDS_OF_EASING, 1)
+        mass = np.exp(np.maximum(fits.evidence - self._peak, -300)) * self._prior
+        return np.multiply(mass, _ODDS_OF_EASING, out=mass, where=eases)
 
     @cached_property
     def _prior(self) -> Floats:

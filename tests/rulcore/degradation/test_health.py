@@ -66,3 +66,15 @@ def test_a_fleet_without_readings_has_rows_all_the_same():
     found = health(Fleet.from_frames(pd.DataFrame({"unit_id": ["A"], "age": [3], "outcome": ["running"]})))
     assert found.readings.empty
     assert not found.lives["changed"][0]
+
+
+@pytest.mark.parametrize(
+    ("rest", "unit"), [(0, 1e-6), (0, 2e5), (1, 1e-6), (1e-3 * NOISE[50, :20], 3000)], ids=["0", "Pa", "m", "jitter"]
+)
+def test_the_unit_and_the_first_value_of_a_condition_do_not_matter(rest, unit):
+    load = np.where(AGES < 100, 1 + AGES % 2, 3.0)
+    load[:20] = rest / (unit if np.ndim(rest) else 1)
+    paths = NOISE[:21] + 5 * load
+    paths[20] += 10 * (AGES > 120)
+    found = health(unlimited(paths, load=np.tile(unit * load, 21)))
+    assert list(found.lives["changed"]) == [False] * 20 + [True]

@@ -11,7 +11,8 @@ from rulcore.degradation.arx.forecast import Future
 from rulcore.degradation.arx.rls import Estimate, holt, recursive_least_squares
 from rulcore.degradation.arx.steps import Steps
 from rulcore.degradation.arx.structure import Drive, Structure
-from rulcore.degradation.passage import LEVELS
+from rulcore.degradation.history import History
+from rulcore.degradation.passage import LEVELS, Passage, curves_of
 from rulcore.degradation.what_if import what_if
 from rulcore.errors import SettingError
 from rulcore.fleet import Points
@@ -177,3 +178,21 @@ def test_the_crack_simulator_keeps_to_its_recipe():
     kept, intervals = skip_sample(10_000, np.random.default_rng(0))
     assert len(kept) == pytest.approx(8000, rel=0.02)
     assert intervals.sum() == kept[-1] + 1
+
+
+def test_the_line_across_a_long_gap_is_not_taken_for_readings():
+    ages = np.r_[np.arange(30.0), 300, 301]
+    fleet = fleet_of_paths([0.05 * ages + np.random.default_rng(0).normal(0, 0.5, 32)], 30, ages=[ages])
+    assert model_class("ar-rls").fit(fleet).predict(fleet, fleet.running()).status[0] == "insufficient_data"
+
+
+def test_a_step_far_finer_than_the_readings_still_sees_them_all():
+    history = History(np.arange(30.0), np.arange(30.0), 50, np.empty((30, 0)))
+    steps = Steps.of(history, 1e-3, None, average=True)
+    assert steps.size * (len(steps) - 1) == pytest.approx(29)
+
+
+def test_a_median_of_nothing_left_keeps_the_rest_of_its_curve():
+    times = np.maximum(norm.ppf(LEVELS, -0.5, 2), 0)
+    curve = curves_of([Passage.projected("wear", times, 100, list)], np.zeros(1))
+    assert curve.quantile(0.95)[0] == pytest.approx(norm.ppf(0.95, -0.5, 2))

@@ -10,13 +10,14 @@ from rulcore.degradation.exponential.averaged import prepare
 from rulcore.degradation.exponential.bins import Bins
 from rulcore.degradation.exponential.growth import LAWS, SHAPES
 from rulcore.degradation.exponential.hypotheses import Hypotheses
-from rulcore.degradation.exponential.indicator import HealthIndicator, running_means
+from rulcore.degradation.exponential.indicator import HealthIndicator
 from rulcore.degradation.exponential.log_line import LogLine
 from rulcore.degradation.exponential.posterior import Draws, Posterior
 from rulcore.degradation.history import History
 from rulcore.degradation.passage import LEVELS
 from rulcore.errors import NotEnoughData
 from rulcore.fleet import Points
+from rulcore.history.smoothing import trailing_means
 from rulcore.models.exponential import ExponentialModel
 from rulcore.simulate.paths import fleet_of_paths, simulate_paths
 from rulcore.simulate.sensors import simulate_sensors
@@ -162,7 +163,7 @@ def test_as_published_follows_a_limited_signal():
 
 def test_smoothing_matches_the_mathworks_table():
     fleet = fleet_of_paths([[9.0], [0.34605, 0.24409, 0.21873, 0.21372, 0.21518, 0.29335, 0.21293]], 10)
-    smooth = running_means(fleet.readings.to_numpy(), fleet, 6)[1:, 0]
+    smooth = trailing_means(fleet.readings, fleet.rows.life_id, 6)[1:, 0]
     assert smooth == pytest.approx([0.34605, 0.29507, 0.26962, 0.25565, 0.24756, 0.25519, 0.23300], abs=1e-5)
 
 

@@ -54,6 +54,22 @@ def test_irregular_sampling_and_missing_values(name):
     assert remaining(name, path, 30, ages=[ages]) == pytest.approx(41, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    "ages",
+    [
+        np.add.outer(AGES, np.arange(-4, 1) / 1e4).ravel(),
+        np.r_[np.arange(99) / 1e3, AGES[1:]],
+        np.r_[AGES, 59 + AGES[1:] / 1e3, 59.1 + AGES / 1e3],
+    ],
+    ids=["throughout", "at first", "at last"],
+)
+def test_bursts_of_readings_do_not_set_the_pace(name, ages):
+    path = 10 + 0.2 * ages + np.random.default_rng(0).normal(0, 0.05, len(ages))
+    low, median, high = forecast(name, fleet_of_paths([path], 30, ages=[ages])).curves.quantile([0.025, 0.5, 0.975])[0]
+    assert median == pytest.approx(41, rel=0.08)
+    assert low < 41 < high
+
+
 @pytest.mark.parametrize("where", [0, 30, 58, 59])
 @pytest.mark.parametrize("height", [500, -500])
 def test_one_spike_changes_little(name, where, height):
