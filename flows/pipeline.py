@@ -12,7 +12,7 @@ from flows.outcome import RunFailed
 from tasks.check.lives import Prepared, derive_lives
 from tasks.decide.plan import plan_jobs
 from tasks.decide.step import decide
-from tasks.ingest.step import ingest_files
+from tasks.ingest.step import ingest_files, warn_of_unloaded
 from tasks.publish import publish_run
 from tasks.report.write import write_report
 from tasks.running.run import Line, Run, describe, start_run
@@ -42,8 +42,7 @@ def train(workspace: str, fleet: str | None = None, model: str | None = None) ->
     """Regenerate the patterns and retrain the models on what is stored."""
     with published_run(workspace, "train", fleet) as run:
         for machine in run.machines:
-            if run.scheduled:
-                run.attempt(machine, ingest_files, run, machine)
+            run.attempt(machine, ingest_files if run.scheduled else warn_of_unloaded, run, machine)
             for name, prepared in prepare(run, machine):
                 run.attempt(name, train_model, run, name, prepared, model)
     return run.lines
@@ -56,8 +55,7 @@ def score(
     """Estimate every running unit's remaining life with a stored model."""
     with published_run(workspace, "score", fleet, as_of) as run:
         for machine in run.machines:
-            if run.scheduled:
-                run.attempt(machine, ingest_files, run, machine)
+            run.attempt(machine, ingest_files if run.scheduled else warn_of_unloaded, run, machine)
             for name, prepared in prepare(run, machine):
                 # A new fleet need not wait for the night's training.
                 if run.scheduled and not champion_id(run.store, name):

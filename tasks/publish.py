@@ -16,7 +16,7 @@ def publish_run(run: Run) -> None:
     log.info("Publishing.")
     apply_retention(run.store, run.settings, run.started_at)
     run.record()
-    publish(run.store.workspace, run.store.connection, run.settings.retention.snapshots)
+    publish(run.store.workspace, run.store.connection, run.settings.retention.editions)
     run.published = True
     log.info("Published %s.", run.store.workspace.published)
     for machine in run.machines:

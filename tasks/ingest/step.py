@@ -1,11 +1,13 @@
 """The ingest step: a fleet's files into the store."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from rulcore.errors import DataError, SettingError
-from rulcore.words import count
+from rulcore.errors import DataError, RulError, SettingError
+from rulcore.words import abridged, count
 from tasks.ingest.loading import load_files
+from tasks.ingest.recipes import recipes_of, to_be_read
 from tasks.running.run import Run, step
 from warehouse.files.ledger import Ledger, Version
 from warehouse.files.sources import Found, find_files, ledger_path
@@ -38,6 +40,19 @@ def ingest_files(run: Run, machine: str, paths: Sequence[str] = ()) -> None:
         raise DataError(
             f"Its sources hold no files. Add some, or correct the paths under [fleets.{machine}] in rul.toml."
         )
+
+
+def warn_of_unloaded(run: Run, machine: str) -> None:
+    """Say so if files are waiting, for a run that works from what is stored. What an ingest would refuse can wait."""
+    ledger = Ledger(run.store, machine)
+    with suppress(RulError):
+        files, _ = find_files(run.settings.fleet(machine).bound_sources(machine), run.store.workspace.root)
+        if waiting := to_be_read(ledger, files, recipes_of(ledger, files)):
+            run.warn(
+                machine,
+                f"Not loaded yet, and so left out: {abridged([found.path for found in waiting], 3)}. `rul ingest` "
+                "loads what is new or changed, and `rul run` does every step.",
+            )
 
 
 def _narrowed(run: Run, machine: str, settings: FleetSettings, files: list[Found], paths: Sequence[str]) -> list[Found]:

@@ -23,14 +23,14 @@ class Job:
 
     Attributes:
         predictor: Or else the reason why there is none.
-        stale: For each life, why its readings are too old; None if they are not.
+        doubts: For each life, why it is `stale`, and a `caveat` that leaves its status alone. Either may be None.
         findings: What each unit's vibration recordings say.
     """
 
     fleet: Fleet
     predictor: Predictor | str
     horizon: float
-    stale: pd.Series
+    doubts: pd.DataFrame
     findings: Mapping[str, Sequence[Finding]]
 
 
@@ -61,8 +61,9 @@ def assess(job: Job) -> Assessment:
         forecast, causes = no_forecast(points, job.predictor), [[] for _ in range(len(points))]
     else:
         forecast, causes = job.predictor.predict(fleet, points), job.predictor.explain(fleet, points)
-    stale = job.stale.loc[points.life_id]
+    stale, caveat = (job.doubts.loc[points.life_id, column] for column in ("stale", "caveat"))
     forecast = with_limits(forecast, fleet, points).flag(stale.notna().to_numpy(), "stale", stale.to_numpy())
+    forecast = forecast.with_caveat(caveat.notna().to_numpy(), caveat.to_numpy())
     estimates = summarise(forecast, fleet, points, job.horizon)
     state = health(fleet).lives.rename(columns={"reason": "text"}).assign(unit_id=fleet.lives["unit_id"])
     return Assessment(

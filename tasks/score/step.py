@@ -22,7 +22,7 @@ from warehouse.database.store import now
 from warehouse.history.fleets import lives_with_age, load_fleet
 from warehouse.history.recordings import findings
 from warehouse.lives.derive import History
-from warehouse.quality.findings import doubts
+from warehouse.quality.findings import doubts, unread_events
 from warehouse.results import models
 from warehouse.results.models import StoredModel
 from warehouse.results.score_inputs import input_digests, unchanged
@@ -85,7 +85,7 @@ class _Scoring:
         if not prepared.past:  # A unit whose newest values were not believed is as good as silent.
             doubted = running["unit_id"].map(doubts(run.store, history.machine))
             stale = stale.where(stale.notna() | doubted.isna(), doubted)
-        self.running = running.assign(stale=stale)
+        self.running = running.assign(stale=stale, caveat=unread_events(run.store, history.machine, running["unit_id"]))
 
     def bring_up_to_date(self) -> None:
         """Score the units for which anything has changed. The others' estimates stand, and are marked as this run's."""
@@ -110,9 +110,8 @@ class _Scoring:
             return Assessment(lives[["unit_id"]], Curves.missing(0), pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
         fleet = load_fleet(self.run.store, self.history, self.name, self.settings, lives.index)
         batches = np.array_split(lives.index, min(len(lives), len(fleet.readings) // _BATCH_ROWS + 1))
-        jobs = (
-            Job(fleet.select(ids), self.predictor, self.horizon, lives["stale"][ids], self.findings) for ids in batches
-        )
+        notes = lives[["stale", "caveat"]]
+        jobs = (Job(fleet.select(ids), self.predictor, self.horizon, notes.loc[ids], self.findings) for ids in batches)
         parts = []
         with progress(f"{self.name}: scoring", len(lives)) as bar:
             for part in self.run.cluster.mapper(heavy=False)(assess, jobs):

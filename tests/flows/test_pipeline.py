@@ -257,3 +257,21 @@ def test_results_do_not_outlive_their_life_or_fleet_and_a_wrong_component_is_ref
     plant.rul("run")
     for table in ("fleet_rul", "worklist", "expected_failures"):
         assert plant.rows(f"select distinct fleet from {table}") == [("fans",)]
+
+
+def test_estimates_own_up_to_events_that_could_not_be_read_and_a_score_to_files_that_wait(plant):
+    plant.write("events/log.csv", FOUR_FAILURES + "X,5,running\nY,5,running\nY,soon,failure\n")
+    plant.configure('events = "events"\nmodel = "km"')
+    plant.rul("run")
+    missing = "select unit_id, regexp_extract(reason, 'since (.*) could not', 1) from fleet_rul where reason like ?"
+    assert plant.rows(missing, "%may be missing%") == [("Y", "events/log.csv, line 8")]
+
+    assert "Not loaded" not in plant.rul("score").out
+    plant.write("events/orders.csv", "unit,date,event\nX,03/04/2024,failure\n")
+    assert "Not loaded yet, and so left out: events/orders.csv." in plant.rul("score").out
+    plant.rul("run")
+    assert sorted(plant.rows(missing, "%may be missing%")) == [(unit, "events/orders.csv") for unit in "XY"]
+
+    plant.rul("retract", plant.root / "events" / "orders.csv")
+    plant.rul("score")
+    assert [unit for unit, _ in plant.rows(missing, "%may be missing%")] == ["Y"]

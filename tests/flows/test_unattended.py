@@ -155,7 +155,7 @@ def test_when_scores_of_a_friday_morning_are_overdue(schedule, overdue):
         'schedule.train = "0 0 30 2 *"',
         'schedule.timezone = "Dublin"',
         "retention.runs = 30",
-        "retention.snapshots = 0",
+        "retention.editions = 0",
         'dask.address = "scheduler"',
     ],
 )

@@ -21,6 +21,8 @@ from warehouse.settings.values import in_age_unit
         ("[fleets.a]\nthreshold = { signal = 'x' }", r'one of "above" and "below"'),
         ("[fleets.a]\nthreshold = { above = 3 }", r'"signal" is missing'),
         ("[fleets.'a/b']", r"kept for components"),
+        ("[fleets.a]\nlead_time = '6M'", r'could be minutes or months. Write "6min" or "6 months"'),
+        ("[fleets.a]\ncost = 5000", r"such as \{ planned = …, failure = … \}"),
         ("fleets = 3", r"should be a table"),
         ('[fleets.a]\nsources = ["C:\\Users\\x"]', r"line 2.*single quotes"),
     ],

@@ -81,3 +81,21 @@ def doubts(store: Store, machine: str) -> dict[str, str]:
     query = """SELECT unit_id, 'The estimate lacks its newest readings. ' || first(reason ORDER BY check_name, signal)
         FROM private.findings WHERE fleet = ? AND ongoing GROUP BY unit_id"""
     return dict(store.rows(query, machine))
+
+
+def unread_events(store: Store, machine: str, unit_ids: pd.Series) -> pd.Series:
+    """For each unit, a caveat if a file of events is in quarantine, or a row of one that names the unit; else None."""
+    unread = store.rows(
+        """SELECT unit_id, min(concat_ws(', ', path, 'line ' || nullif(line, 0))) FROM (
+            SELECT NULL AS unit_id, path, NULL AS line FROM files
+            WHERE fleet = $1 AND role = 'events' AND status = 'quarantined'
+            UNION ALL
+            SELECT unit_id, q.path, line FROM quarantine q JOIN files USING (fleet, file_id)
+            WHERE fleet = $1 AND role = 'events' AND unit_id IS NOT NULL AND check_name <> 'ignored')
+        GROUP BY unit_id""",
+        machine,
+    )
+    caveats = {
+        unit: f"A failure or replacement may be missing, since {place} could not be read." for unit, place in unread
+    }
+    return pd.Series([caveats.get(None) or caveats.get(unit) for unit in unit_ids], unit_ids.index, object)

@@ -78,7 +78,7 @@ class Dask(Section):
 class Retention(Section):
     """How long things are kept. Readings, events and lives are kept for good."""
 
-    snapshots: int = Field(2, ge=1, description="Published copies of the database, the present one included.")
+    editions: int = Field(2, ge=1, description="Published copies of the database, the present one included.")
     scores: CalendarText = Field(
         "90d", description="Older rows of `rul_scores` are thinned to each life's last estimate of each week."
     )

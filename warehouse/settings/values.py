@@ -12,7 +12,7 @@ SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 
 SECONDS |= {"months": 2_629_800, "years": 31_557_600}
 """The age units that are units of time. Any other word, such as "cycles" or "km", is a count."""
 
-_SHORT_UNITS = {"s": "seconds", "sec": "seconds", "m": "minutes", "min": "minutes", "h": "hours", "hr": "hours"}
+_SHORT_UNITS = {"s": "seconds", "sec": "seconds", "min": "minutes", "h": "hours", "hr": "hours"}
 _SHORT_UNITS |= {"hrs": "hours", "d": "days", "w": "weeks", "y": "years", "yr": "years"}
 _CALENDAR_TEXT = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([a-z]+)\s*", re.IGNORECASE)
 
@@ -25,6 +25,10 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
+        if isinstance(values, int | float):
+            needed = [name for name, field in cls.model_fields.items() if field.is_required()]
+            keys = ", ".join(f"{name} = …" for name in needed or list(cls.model_fields)[:2])
+            raise ValueError(f"{values!r} will not do. It should be a table, such as {{ {keys} }}")
         for key in values if isinstance(values, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f'there is no setting "{key}". {suggest(key, cls.model_fields)}')
@@ -40,6 +44,8 @@ def age_unit_name(word: str) -> str:
 def calendar_seconds(text: str) -> float:
     """The seconds in calendar text such as "14d"."""
     match = _CALENDAR_TEXT.fullmatch(text)
+    if match and match[2].lower() == "m":
+        raise ValueError(f'"{text}" could be minutes or months. Write "{match[1]}min" or "{match[1]} months"')
     if not match or age_unit_name(match[2]) not in SECONDS:
         raise ValueError(f'"{text}" is not a duration. Write a number and one of s, min, h, d, w or y, such as "14d"')
     return float(match[1]) * SECONDS[age_unit_name(match[2])]
