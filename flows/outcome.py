@@ -27,7 +27,7 @@ def print_summary(lines: Sequence["Line"]) -> int:
     for fleet, own in groupby((line for line in lines if not line.fails), key=lambda line: line.fleet):
         print(fleet)
         for line in own:
-            print(f"  {'Warning: ' if line.level == 'warning' else ''}{line.text}")
+            print(f"  {line}")
     sys.stdout.flush()
     failures = [line for line in lines if line.fails]
     for line in failures:

@@ -74,3 +74,5 @@ def _describe(status: "FleetStatus", moment: datetime) -> None:
     for label, text in lines.items():
         if text:
             print(f"  {label:<12} {readable(text)}")
+    for warning in last.warnings if last and last.status == "completed" else ():
+        print(f"  {readable(warning)}")

@@ -19,6 +19,7 @@ from warehouse.database.disk import storage_fault
 from warehouse.database.runs import mark_crashed, record_end, record_start
 from warehouse.database.store import Store, now, open_store
 from warehouse.settings.loading import Settings, machine_of
+from warehouse.tables.operations import WARNING
 from warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,9 @@ class Line:
     @property
     def fails(self) -> bool:
         return self.level in ("error", "setting")
+
+    def __str__(self) -> str:
+        return WARNING + self.text if self.level == "warning" else self.text
 
 
 class Run:
@@ -114,7 +118,7 @@ class Run:
     @staticmethod
     def _text(machine: str, lines: list[Line]) -> str:
         own = [line for line in lines if machine_of(line.fleet) == machine]
-        return "\n".join(line.text if line.fleet == machine else f"{line.fleet}: {line.text}" for line in own)
+        return "\n".join(str(line) if line.fleet == machine else f"{line.fleet}: {line}" for line in own)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from tasks.score.assessment import Assessment, Job, assess
 from tasks.train.step import fit_once
 from warehouse.database.store import now
 from warehouse.history.fleets import lives_with_age, load_fleet
+from warehouse.history.overlaps import mismatched_ids
 from warehouse.history.recordings import findings
 from warehouse.lives.derive import History
 from warehouse.quality.findings import doubts, unread_events
@@ -33,6 +34,7 @@ from warehouse.settings.values import SECONDS
 # With no `stale_after`, a unit is stale after the longer of these.
 _STALE_DAYS, _STALE_GAPS = 3, 5
 _BATCH_ROWS = 250_000
+_MISMATCH = "The events and the readings seem to name the units differently, so the lives behind this may be wrong."
 # Settings that may be calendar text, whose length in age then moves with the fleet's rate of use.
 _SPANS = ("rul_cap", "interval")
 
@@ -85,7 +87,8 @@ class _Scoring:
         if not prepared.past:  # A unit whose newest values were not believed is as good as silent.
             doubted = running["unit_id"].map(doubts(run.store, history.machine))
             stale = stale.where(stale.notna() | doubted.isna(), doubted)
-        self.running = running.assign(stale=stale, caveat=unread_events(run.store, history.machine, running["unit_id"]))
+        caveat = _MISMATCH if mismatched_ids(history) else unread_events(run.store, history.machine, running["unit_id"])
+        self.running = running.assign(stale=stale, caveat=caveat)
 
     def bring_up_to_date(self) -> None:
         """Score the units for which anything has changed. The others' estimates stand, and are marked as this run's."""

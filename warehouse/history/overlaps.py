@@ -44,15 +44,20 @@ def mismatched_ids(history: History) -> str | None:
     if read.all() or not read.any():
         return None
     plain = {_plain_id(unit): unit for unit in read.index[read]}
-    cure = "They count as different units. If they are the same, spell them alike in both files."
     for unit in read.index[~read]:
         if twin := plain.get(_plain_id(unit)):
-            return f'The unit "{unit}" has events and no readings, while "{twin}" has readings. {cure}'
+            return f'The unit "{unit}" has events and no readings, while "{twin}" has readings. {_cure(unit, twin)}'
     ended = history.lives.loc[history.lives["outcome"] != "running", "unit_id"]
     if len(ended) and not read[ended].any():
         example = f'events name "{ended.iloc[0]}", and readings name "{read.index[read][0]}"'
-        return f"No unit whose life has ended has any readings: {example}. {cure}"
+        return f"No unit whose life has ended has any readings: {example}. {_cure(ended.iloc[0], '…')}"
     return None
+
+
+def _cure(alias: str, meant: str) -> str:
+    return (
+        f'They count as different units. If they are the same, set aliases = {{ "{alias}" = "{meant}" }} in rul.toml.'
+    )
 
 
 def _plain_id(unit: str) -> str:

@@ -5,6 +5,7 @@ from functools import cache
 from importlib import import_module
 from typing import cast
 
+from warehouse.readers.aliases import with_aliases
 from warehouse.readers.base import Ignored, Part, Reader, SourceFile, Unreadable
 from warehouse.settings.reading import BoundSource
 
@@ -36,4 +37,5 @@ def choose_reader(file: SourceFile, source: BoundSource) -> str:
 
 def read_file(file: SourceFile, source: BoundSource) -> Iterator[Part]:
     """The parts of a file, from the reader that recognises it."""
-    return _reader(choose_reader(file, source)).read(file, source)
+    parts = _reader(choose_reader(file, source)).read(file, source)
+    return (with_aliases(part, source.aliases) for part in parts) if source.aliases else parts

@@ -11,6 +11,7 @@ from warehouse.database.schema import stored_version
 from warehouse.settings.loading import Settings, machine_of
 from warehouse.settings.operations import Schedule
 from warehouse.settings.values import calendar_seconds
+from warehouse.tables.operations import WARNING
 from warehouse.workspace import Workspace
 
 # A scheduled scoring may have to wait for a long training that holds the writer's lock.
@@ -33,6 +34,10 @@ class LastRun:
     status: str
     started_at: datetime
     message: str | None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [line for line in (self.message or "").splitlines() if WARNING in line]
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,13 @@ def _names(pattern: str) -> str:
     return check_pattern(pattern, allowed=("unit", "channel", "signal", "time", "number"))
 
 
+def _aliases(aliases: dict[str, str]) -> dict[str, str]:
+    for alias, meant in aliases.items():
+        if not meant.strip() or alias.count("*") > 1 or alias.count("*") != meant.count("*"):
+            raise ValueError(f'"{alias}" = "{meant}" will not do. Give two ids, or one * in each, as in "X-*" = "P*"')
+    return aliases
+
+
 def _tags(value: Any) -> Any:
     if isinstance(value, dict):
         return value
@@ -90,6 +97,9 @@ class Reading(Section):
         None, description='What a file\'s path says, such as "{unit}/{channel}_{time}".'
     )
     unit: str | None = Field(None, min_length=1, description="The unit of every row, for files with no unit column.")
+    aliases: Annotated[dict[str, str], AfterValidator(_aliases)] = Field(
+        {}, description="The unit that each of another system's ids means. A `*` on both sides carries text over."
+    )
     tags: Annotated[tuple[str, ...] | dict[str, Tag], BeforeValidator(_tags)] = Field(
         (), description='How a tag splits, such as "{unit}.{signal}"; a list of such; or each tag\'s unit and signal.'
     )

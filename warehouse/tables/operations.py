@@ -2,6 +2,9 @@
 
 from warehouse.tables.declare import FLEET, Column, Table
 
+WARNING = "Warning: "
+"""Opens each line of `runs.message` that is a warning."""
+
 RUNS = Table(
     "runs",
     "One row for each flow run and fleet.",
