@@ -7,8 +7,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 
 from tests.plant import Plant
 from tests.table_files import workbook
@@ -97,6 +99,22 @@ def test_what_only_the_user_can_settle_is_left_as_a_comment(plant):
     assert (paths(fleet.sources), fleet.sources[0].date_order, fleet.events[0].codes) == (["a.csv"], None, {})
     text = plant.workspace.settings_file.read_text()
     assert all(words in text for words in ("3 April or 4 March", '"PM02" = "…"', "rul evaluate"))
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("stated", [{}, {"fs": 12_000}])
+def test_recordings_with_no_sample_rate_get_the_line_to_fill_in(plant, stated, packed):
+    stream = io.BytesIO()
+    scipy.io.savemat(stream, {"x": np.sin(np.arange(600))} | stated)
+    path = plant.write("inbox/fan/1.mat", stream.getvalue())
+    plant.write("inbox/a.csv", READINGS)
+    init(plant, shutil.make_archive(plant.root / "inbox", "zip", plant.root / "inbox") if packed else "inbox")
+    text = plant.workspace.settings_file.read_text()
+    assert ("# sample_rate =" in text) == (not stated)
+    filled = text.replace("# sample_rate =", "sample_rate = 12000").replace("# shaft_rpm", "shaft_rpm")
+    plant.write("rul.toml", filled)
+    assert "600 samples at 12,000 Hz" in plant.rul("inspect", path).out
+    assert plant.workspace.settings().fleet("pumps").vibration.shaft_rpm == 1800
 
 
 def test_many_files_are_judged_by_a_few(plant, monkeypatch):

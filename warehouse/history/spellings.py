@@ -1,13 +1,11 @@
-"""One spelling for a label that different files write in different letter case."""
+"""One spelling for a label across files, by the rule that the table reader follows within a file."""
 
 from collections import Counter
 from collections.abc import Iterable
 
+from warehouse.readers.table.cells.labels import Spellings
+
 
 def usual_spellings(labels: Iterable[str | None]) -> dict[str, str]:
-    """Each label's commonest spelling among those that differ from it only in letter case."""
-    counts = Counter(label for label in labels if label)
-    usual: dict[str, str] = {}
-    for label in sorted(counts, key=lambda label: (-counts[label], label)):
-        usual.setdefault(label.casefold(), label)
-    return {label: usual[label.casefold()] for label in counts}
+    """Each label's commonest spelling among those that differ from it only as "Wear" and "wear." do."""
+    return Spellings().choose(Counter(label for label in labels if label))

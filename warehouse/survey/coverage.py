@@ -1,7 +1,6 @@
 """The sources under which files would be read: as `rul.toml` lists them, or else as `rul init` would."""
 
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 from rulcore.errors import SettingError
@@ -9,7 +8,7 @@ from warehouse.files.sources import find_files, ledger_path
 from warehouse.readers.base import SourceFile, Unreadable
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.reading import BoundSource, Role, Source
-from warehouse.survey.files import plain_files, series_in, shape_of
+from warehouse.survey.files import one_of_each_series, series_in
 from warehouse.survey.findings import Finding, examine
 from warehouse.survey.inspection import Inspection, inspect_file
 from warehouse.workspace import Workspace
@@ -36,7 +35,7 @@ def inspect_path(
         sources = [source for source in listed.get(location.resolve(), ()) if role in (None, source.role)]
         base = _unlisted_source(ledger_path(path, workspace.root), fleets)
         try:
-            for file in _one_of_each_series(location, workspace.root):
+            for file in one_of_each_series(location, workspace.root, _MOST_MEMBERS):
                 yield from ((inspect_file(file, source), None) for source in sources)
                 for finding in [] if sources else _findings(file, base, role):
                     yield inspect_file(file, finding.source(base)), finding
@@ -60,11 +59,3 @@ def _unlisted_source(path: str, fleets: dict[str, FleetSettings]) -> BoundSource
 def _findings(file: SourceFile, base: BoundSource, role: Role | None) -> list[Finding]:
     findings = [finding for finding in examine(file, base) if role in (None, finding.role)]
     return findings or [Finding(role)]
-
-
-def _one_of_each_series(location: Path, root: Path) -> Iterator[SourceFile]:
-    shapes = set()
-    for file in islice(plain_files(location, root), _MOST_MEMBERS):
-        if shape_of(file.path) not in shapes:
-            shapes.add(shape_of(file.path))
-            yield file

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from warehouse.files.archives import unpack
@@ -10,9 +11,14 @@ from warehouse.files.sources import ledger_path, walk
 from warehouse.readers.base import SourceFile
 
 
-def plain_files(location: Path, root: Path) -> Iterator[SourceFile]:
-    """A file on disk, or what it unpacks to. Each lasts until the next is asked for."""
-    return unpack(SourceFile(ledger_path(location, root), PurePosixPath(location.as_posix()), location))
+def one_of_each_series(location: Path, root: Path, most: int) -> Iterator[SourceFile]:
+    """A file on disk, or the first of each series among its first `most` members. Each lasts until the next."""
+    shapes = set()
+    whole = SourceFile(ledger_path(location, root), PurePosixPath(location.as_posix()), location)
+    for file in islice(unpack(whole), most):
+        if shape_of(file.path) not in shapes:
+            shapes.add(shape_of(file.path))
+            yield file
 
 
 def shape_of(path: str) -> str:

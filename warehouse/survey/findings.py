@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rulcore.words import quoted, quoted_list
-from warehouse.readers import choose_reader, cmapss
+from warehouse.readers import choose_reader, cmapss, read_file
 from warehouse.readers.base import Ignored, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.table import TABLES
 from warehouse.readers.table import vocabulary as usual
@@ -22,6 +23,7 @@ from warehouse.readers.table.layout.kinds import is_flag, kind_of, likely_signal
 from warehouse.readers.table.reader import Table, lay_out, open_table
 from warehouse.readers.table.sheet import NoTable, Sheet
 from warehouse.readers.table.tags import likely_pattern
+from warehouse.readers.waveform.recording import NoSampleRate
 from warehouse.settings.reading import BoundSource, Role
 
 _EVENT_IN_NAME = {
@@ -45,6 +47,8 @@ class Finding:
         settings: The keys of its entry, besides the path.
         remarks: What was assumed, or is left for the user to settle.
         labels: The values of its columns of text, for matching one file's components with another's.
+        recorded: It holds recordings, whose machine only the user can describe.
+        lacks_rate: They cannot be read until the user gives their sample rate.
     """
 
     role: Role | None
@@ -52,6 +56,8 @@ class Finding:
     remarks: tuple[str, ...] = ()
     labels: dict[str, frozenset[str]] = field(default_factory=dict)
     component: str | None = None
+    recorded: bool = False
+    lacks_rate: bool = False
 
     def source(self, base: BoundSource) -> BoundSource:
         """The source that this makes, on top of a fleet's own settings."""
@@ -74,8 +80,8 @@ def examine(file: SourceFile, base: BoundSource) -> list[Finding]:
     try:
         if cmapss.is_truth(file):
             return [Finding(None, remarks=("It holds true remaining lives: give it to rul evaluate --truth.",))]
-        if choose_reader(file, base) != "table":
-            return [Finding("sources")]
+        if (reader := choose_reader(file, base)) != "table":
+            return [_recording(file, base) if reader == "waveform" else Finding("sources")]
         sheets = list(open_sheets(file, base))
     except Ignored as error:
         return [Finding(None, remarks=(str(error),))]
@@ -87,6 +93,18 @@ def examine(file: SourceFile, base: BoundSource) -> list[Finding]:
     if all(findings[0].role == useful[0][1][0].role != "events" for _, findings in useful) or len(useful) == 1:
         return useful[0][1]
     return [finding.with_settings(sheet=sheet.title) for sheet, findings in useful for finding in findings]
+
+
+def _recording(file: SourceFile, base: BoundSource) -> Finding:
+    """Only reading it shows whether it gives its sample rate."""
+    finding = Finding("sources", recorded=True)
+    try:
+        list(read_file(file, base))
+    except NoSampleRate:
+        return replace(finding, lacks_rate=True)
+    except Unreadable as error:
+        return finding.with_settings(str(error))
+    return finding
 
 
 def _examine_sheet(file: SourceFile, sheet: Sheet, base: BoundSource) -> list[Finding]:
@@ -199,7 +217,7 @@ def _counts_down_to_zero(columns: Columns, column: int) -> bool:
         return False
     units = columns.labels(columns.roles["unit"]).codes if "unit" in columns.roles else np.zeros(len(left), int)
     finished = np.bincount(units, left == 0) > 0
-    if next(columns.sheet.rest(()), None) is not None:  # The first rows may stop in the middle of the last unit.
+    if any(islice(columns.sheet.batches(), 1, None)):  # The first rows may stop in the middle of the last unit.
         finished = np.delete(finished, units[-1])
     return bool(len(finished) and finished.all())
 

@@ -2,9 +2,7 @@
 
 import glob
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 from rulcore.words import quoted
@@ -13,7 +11,7 @@ from warehouse.files.sources import ledger_path
 from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.labels import words
 from warehouse.settings.reading import BoundSource
-from warehouse.survey.files import plain_files, series_in, shape_of
+from warehouse.survey.files import one_of_each_series, series_in, shape_of
 from warehouse.survey.findings import EVENTS_IN_NAME, Finding, examine
 from warehouse.survey.settings_text import Entry, settings_text
 
@@ -52,13 +50,9 @@ class _Survey:
     def file(self, location: Path, outright: bool = True) -> list[Finding]:
         """The findings of a file. Those of an archive are of its first members, one for each role."""
         base = BoundSource(path=self.path(location) if outright else ".", fleet=self._fleet, role="sources")
-        findings, shapes = [], set()
         try:
-            with closing(plain_files(location, self._root)) as members:  # type: ignore[type-var]
-                for member in islice(members, _MOST_MEMBERS):
-                    if shape_of(member.path) not in shapes:
-                        shapes.add(shape_of(member.path))
-                        findings += examine(member, base)
+            members = one_of_each_series(location, self._root, _MOST_MEMBERS)
+            findings = [finding for member in members for finding in examine(member, base)]
         except (Unreadable, OSError) as error:
             return [Finding("sources", remarks=(str(error),))]
         if not is_archive(location):
@@ -66,7 +60,7 @@ class _Survey:
         # One entry's settings hold for every member, so a member that needs its own has to be unpacked.
         plain = [finding for finding in findings if finding.role == "sources" or not finding.settings]
         by_role = {finding.role: finding for finding in reversed(plain) if finding.role}
-        return list(by_role.values()) or [Finding("sources")]
+        return [_standing_for(finding, plain) for finding in by_role.values()] or [Finding("sources")]
 
     def folder(self, folder: Path) -> Iterator[Entry]:
         """An entry for the folder, and one for each file in it that is not of running units' readings."""
@@ -86,7 +80,8 @@ class _Survey:
             for remark in findings[0].remarks
         ]
         if usual or not any(finding.role for _, findings in found for finding in findings) or len(groups) > len(found):
-            yield Entry(self.path(folder), Finding("sources", usual.settings if usual else {}, tuple(remarks[:3])))
+            whole = Finding("sources", usual.settings if usual else {}, tuple(remarks[:3]))
+            yield Entry(self.path(folder), _standing_for(whole, readings))
         for files, findings in found:
             is_usual = usual and [(finding.role, finding.settings) for finding in findings] == [
                 ("sources", usual.settings)
@@ -101,6 +96,12 @@ class _Survey:
     def _pattern(self, files: list[Path], folder: Path) -> str:
         within = shape_of(glob.escape(files[0].relative_to(folder).as_posix()))
         return f"{glob.escape(self.path(folder))}/{within}".removeprefix("./")
+
+
+def _standing_for(finding: Finding, files: list[Finding]) -> Finding:
+    """The finding of a folder or an archive, with what any of the recordings in it need."""
+    recorded, lacks_rate = any(file.recorded for file in files), any(file.lacks_rate for file in files)
+    return replace(finding, recorded=recorded, lacks_rate=lacks_rate) if finding.role == "sources" else finding
 
 
 def _with_components_matched(entries: list[Entry]) -> list[Entry]:

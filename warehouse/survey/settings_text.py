@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from rulcore.words import abridged
 from warehouse.survey.findings import Finding
 
 _WIDTH = 116
@@ -30,6 +31,11 @@ _OPTIONS = """
 # horizon = "30d"                  # p_fail is the chance of failing within this
 # model = "auto"
 """
+_VIBRATION = """\
+# units = "g"                      # of the samples, where the files do not say
+# shaft_rpm = 1800                 # with the bearing, this lets a diagnosis name the faulty part
+# bearing = { rollers = 9, roller_diameter = 7.94, pitch_diameter = 39.04 }
+"""
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,21 @@ def settings_text(entries: list[Entry], fleet: str) -> str:
     for entry in entries:
         if entry.finding.role is None:
             lines += _comment(f"Left out: {entry.path}. {' '.join(entry.finding.remarks)}")
-    return "\n".join(lines).rstrip() + "\n" + _OPTIONS
+    return "\n".join(lines).rstrip() + "\n" + _OPTIONS + _vibration(entries, fleet)
+
+
+def _vibration(entries: list[Entry], fleet: str) -> str:
+    """The table for a fleet that has recordings. No rate is suggested, since a wrong one would go unnoticed."""
+    if not any(entry.finding.recorded for entry in entries):
+        return ""
+    lines = ["", f"[fleets.{_key(fleet)}.vibration]"]
+    if lacking := [entry.path for entry in entries if entry.finding.lacks_rate]:
+        lines += _comment(
+            f"TO FILL IN: recordings in {abridged(lacking)} do not give their sample rate. They are quarantined until "
+            "you write it below, in Hz, and remove the # before it."
+        )
+        lines.append("# sample_rate =")
+    return "\n".join([*lines, _VIBRATION])
 
 
 def _items(entries: list[Entry]) -> Iterator[str]:

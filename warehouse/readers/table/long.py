@@ -81,8 +81,9 @@ class LongTable:
         needed = max(column for role, column in roles.items() if role not in ("quality", "measure")) + 1
         screen = Screen(self.columns.sheet, batch, needed, self._source.role == "run_to_failure")
         tags = Labels.of(batch.columns[roles["tag"]])
-        units = tags.map(lambda tag: (self._split(tag) or (None,))[0]).otherwise(self._moments.units(batch))
-        names = tags.map(lambda tag: (self._split(tag) or (None, None))[1])
+        split = {tag: self._split(tag) or (None, None) for tag in tags.texts}
+        units = tags.map(lambda tag: split[tag][0]).otherwise(self._moments.units(batch))
+        names = tags.map(lambda tag: split[tag][1])
         self._screen_tags(tags, names, screen)
         self._moments.screen_units(units, screen)
         moments = self._moments.read(batch, units, screen, lambda: units.joined(tags))

@@ -51,7 +51,7 @@ def open_table(file: SourceFile, columns: Columns, source: BoundSource, among_sh
 
 def lay_out(sheet: Sheet, source: BoundSource) -> Columns:
     if not len(sheet.first):
-        if any(map(len, sheet.rest(()))):
+        if any(map(len, sheet.batches())):
             raise Unreadable("Its first megabyte has no rows of data. Remove the empty lines.")
         raise NoTable("It has column names but no rows under them. Export it again.")
     return _LAYOUTS[source.role](sheet, source)

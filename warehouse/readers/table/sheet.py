@@ -52,10 +52,6 @@ class Batch:
         return type(self)(self.lines[keep], columns, widths, self.cut and bool(keep[-1]))
 
 
-def _no_more(numeric: Collection[int]) -> Iterator[Batch]:
-    return iter(())
-
-
 @dataclass(frozen=True)
 class Sheet:
     """One table.
@@ -65,6 +61,7 @@ class Sheet:
         measures: Each column's engineering unit, from a row of units. Empty if there is no such row.
         first: The first rows, from which the layout is judged.
         rest: Gives the other rows, anew at each call. It may parse the columns that it is given as plain numbers.
+            None if there are sure to be no others.
         title: The name of the sheet, in a workbook.
         separator: The mark between cells, in a text file.
     """
@@ -72,7 +69,7 @@ class Sheet:
     form: str
     names: tuple[str, ...]
     first: Batch
-    rest: Callable[[Collection[int]], Iterator[Batch]] = _no_more
+    rest: Callable[[Collection[int]], Iterator[Batch]] | None = None
     measures: tuple[str, ...] = ()
     title: str | None = None
     separator: str | None = None
@@ -81,14 +78,15 @@ class Sheet:
 
     def batches(self, numeric: Collection[int] = ()) -> Iterator[Batch]:
         yield self.first
-        yield from self.rest(numeric)
+        if self.rest:
+            yield from self.rest(numeric)
 
     def sample(self, column: int) -> list[str]:
         """Some cells that are not blank, from all through the first rows."""
         if column not in self._samples:
             cells = self.first.columns[column].drop_null()
             if len(cells) > _SAMPLE_CELLS:
-                cells = cells.take(np.linspace(0, len(cells) - 1, _SAMPLE_CELLS).astype(np.int64))
+                cells = cells.take(np.arange(_SAMPLE_CELLS) * (len(cells) - 1) // (_SAMPLE_CELLS - 1))
             self._samples[column] = [text for text in map(tidy, as_text(cells).to_pylist()) if not is_blank(text)]
         return self._samples[column]
 

@@ -49,11 +49,12 @@ class Signal:
 
     def read(self, cells: pa.Array, lines: Ints, bad: Bools | None = None) -> pa.Array | None:
         """The values, with null where they are missing or marked `bad`. None if the signal has no values to give."""
-        self.kind = self.kind or self._judge(cells)
+        plain = self._numbers.read_plain(cells) if self.kind is None and cells.null_count < len(cells) else None
+        self.kind = self.kind or ("numbers" if plain is not None else self._judge(cells))
         if self.kind in ("free text", "dates or times"):
             return None
         if self.kind == "numbers":
-            values = nullable(self._numbers.read(cells, lines))
+            values = nullable(self._numbers.read(cells, lines) if plain is None else plain)
         elif self.kind == "switch":
             labels = Labels.of(cells)
             states = _SWITCH | {"1": 1.0, "0": 0.0}

@@ -58,12 +58,8 @@ class WideTable:
 
     def parts(self) -> Iterator[Part]:
         sheet = self.columns.sheet
-        plain = [
-            c for c, mark in self._marks.items() if mark == "." and plain_numbers(sheet.first.columns[c]) is not None
-        ]
-        numeric = [column for column in plain if sheet.first.columns[column].null_count < len(sheet.first)]
         needed = _cells_needed(self.columns, list(self.signals))
-        for batch in sheet.batches(numeric):
+        for batch in sheet.batches(self._plain_columns() if sheet.rest else ()):
             yield from self._read(batch, needed)
         self.columns.left_out |= {
             column: signal.kind
@@ -76,6 +72,12 @@ class WideTable:
             )
         yield from missing_notes(self.signals.values())
         yield from self._moments.notes()
+
+    def _plain_columns(self) -> list[int]:
+        """The columns whose first rows are numbers as programs write them, so that the parser may convert the rest."""
+        first = self.columns.sheet.first
+        pointed = [c for c, mark in self._marks.items() if mark == "." and first.columns[c].null_count < len(first)]
+        return [column for column in pointed if plain_numbers(first.columns[column]) is not None]
 
     def _holds_readings(self) -> bool:
         """Numbers will do, as will meter readings alone, and sensors that were all down."""

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from datetime import datetime
 
 import pandas as pd
@@ -139,6 +140,49 @@ def test_a_number_in_a_workbook_keeps_its_value_among_decimal_commas():
     rows = [["unit", "age", "temp"], [7, 1, "12,5"], ["P2", 2, 1.234], [7, 3, "1.234,5"]]
     table = read(workbook(Data=rows), "pumps.xlsx")
     assert (table["unit_id"], table["temp"]) == (["7", "P2", "7"], [12.5, 1.234, 1234.5])
+
+
+@pytest.mark.parametrize("date_1904", [False, True])
+def test_a_workbooks_dates_and_durations_in_either_date_system(date_1904):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, {"date_1904": date_1904, "in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["date", "time", "hours", "temp"])
+        cells = {"dd/mm/yy": datetime(2024, 3, 4), "h:mm": 10.5 / 24, "[h]:mm": 1234.5 / 24, "0": 71.25}
+        for column, (style, value) in enumerate(cells.items()):
+            sheet.write(1, column, value, book.add_format({"num_format": style}))
+    table = read(stream.getvalue(), "pumps.xlsx")
+    assert (table.times, table["meter"], table["temp"]) == (["2024-03-04 10:30:00"], [1234.5], [71.25])
+
+
+def test_an_opendocument_sheet_with_durations_of_a_day_and_more():
+    def row(**cells):
+        cell = '<table:table-cell office:value-type="{}" office:{}="{}"/>'
+        values = {"string": "string-value", "date": "date-value", "time": "time-value", "float": "value"}
+        found = (cell.format(kind, values[kind], value) for kind, own in cells.items() for value in own)
+        return f"<table:table-row>{''.join(found)}</table:table-row>"
+
+    rows = row(string=["unit", "time", "hours", "temp"])
+    for day, hours in [(4, "PT12H30M00S"), (5, "PT1234H30M00S")]:
+        rows += row(string=["007"], date=[f"2024-03-0{day}T10:30:00"], time=[hours], float=[1.234])
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Data">{rows}</table:table>')
+    table = read(stream.getvalue(), "pumps.ods")
+    assert (table["unit_id"], table["meter"], table["temp"]) == (["007"] * 2, [12.5, 1234.5], [1.234] * 2)
+    assert table.times == ["2024-03-04 10:30:00", "2024-03-05 10:30:00"]
+
+
+def test_a_stand_in_for_no_reading_is_found_in_single_precision():
+    content = parquet(pa.table({"age": [1, 2], "temp": pa.array([-999.9, 70.5], pa.float32())}))
+    assert read(content, "pumps.parquet", missing=[-999.9])["temp"] == [None, 70.5]
+
+
+def test_the_names_are_found_under_a_long_list_as_wide_as_the_table():
+    legend = "".join(f"TI{number},Bearing,degC\n" for number in range(60))
+    assert read(f"Point,Place,Scale\n{legend}unit,age,temp\nP1,1,70\n")["temp"] == [70]
 
 
 def test_a_sheet_for_each_unit():

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -26,8 +26,8 @@ _NO = {"0", "false", "f", "no", "n", "nein", "non", "falsch", "faux"}
 
 def tidy(text: str) -> str:
     """Text as it looks on the page: one form of each accent, nothing invisible, and single spaces within."""
-    if text.isascii() and text.isprintable() and " " not in text and "=" not in text:
-        return text
+    if text.isascii() and text.isprintable() and "  " not in text and "=" not in text:
+        return text.strip()
     text = _GAPS.sub(" ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text))).strip()
     return formula[1] if (formula := _AS_FORMULA.fullmatch(text)) else text
 
@@ -52,9 +52,11 @@ def key(text: str) -> str:
     return "".join(words(text))
 
 
-def matches(text: str, patterns: Iterable[str]) -> bool:
+def matches(text: str, patterns: Collection[str]) -> bool:
     """Whether text fits any of the patterns of a setting, in which only `*` is special."""
-    return any(fnmatchcase(fold(text), re.sub(r"([\[?])", r"[\1]", fold(pattern))) for pattern in patterns)
+    return bool(patterns) and any(
+        fnmatchcase(fold(text), re.sub(r"([\[?])", r"[\1]", fold(pattern))) for pattern in patterns
+    )
 
 
 def is_blank(text: str) -> bool:
@@ -149,7 +151,10 @@ class Spellings:
     def __init__(self) -> None:
         self._chosen: dict[str, str] = {}
 
+    def choose(self, counts: Mapping[str, int]) -> dict[str, str]:
+        """The spelling to use for each of these texts, given how often each occurs."""
+        by_use = sorted(counts, key=lambda text: (-counts[text], len(text), text))
+        return {text: self._chosen.setdefault(fold(text), text) for text in by_use}
+
     def unify(self, labels: Labels) -> Labels:
-        for text, _ in sorted(labels.counts().items(), key=lambda item: (-item[1], len(item[0]), item[0])):
-            self._chosen.setdefault(fold(text), text)
-        return labels.map(lambda text: self._chosen.get(fold(text)))
+        return labels.map(self.choose(labels.counts()).get)

@@ -27,6 +27,7 @@ _SWAPPED = str.maketrans(",.", ".,")
 _MINUS = str.maketrans("−–‒", "---")
 _NO_GROUPS = str.maketrans("", "", ", '’")
 _LONGEST = 80
+_TO_FLOATS = pc.CastOptions.unsafe(pa.float64())  # To make these takes longer than to cast a small column.
 _PLAIN = {
     ".": r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$",
     ",": r"^[-+]?(?:\d+,?\d*|,\d+)(?:[eE][-+]?\d+)?$",
@@ -83,7 +84,7 @@ def plain_numbers(cells: pa.Array) -> Floats | None:
         if pa.types.is_string(cells.type) and len(cells) > 1000:
             cells.slice(0, 100).cast(pa.float64())  # Arrow words a message for every cell that fails: fail early.
         if not pa.types.is_temporal(cells.type):
-            return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            return pc.call_function("cast", [cells], _TO_FLOATS).to_numpy(zero_copy_only=False)
     return None
 
 
@@ -102,16 +103,26 @@ class NumberColumn:
     ) -> None:
         self.measure = measure
         self._name, self._mark, self._hours = name, mark, hours
-        self._missing = [number for number in map(rough_number, missing) if number is not None]
+        stand_ins = [number for number in map(rough_number, missing) if number is not None and abs(number) < _OVERFLOW]
+        # A file that keeps single precision has only the nearest number to -999.9.
+        self._missing = [*stand_ins, *(float(np.float32(number)) for number in stand_ins)]
 
     def read(self, cells: pa.Array, lines: Ints) -> Floats:
         """The values: finite, or NaN where a cell holds none."""
+        values = self.read_plain(cells)
+        if values is None:
+            values = self._real(self._spelled_values(pc.utf8_trim_whitespace(as_text(cells)), lines))
+        return values
+
+    def read_plain(self, cells: pa.Array) -> Floats | None:
+        """As `read`, if every cell is bare digits with this column's mark. Otherwise None."""
         if self._mark == "." or not pa.types.is_string(cells.type):
             values = plain_numbers(cells)
         else:
             values = plain_numbers(_with_marks_swapped(cells)) if self._mark else None
-        if values is None:
-            values = self._spelled_values(pc.utf8_trim_whitespace(as_text(cells)), lines)
+        return None if values is None else self._real(values)
+
+    def _real(self, values: Floats) -> Floats:
         unreal = np.abs(values) >= _OVERFLOW
         if self._missing:
             unreal |= np.isin(values, self._missing)

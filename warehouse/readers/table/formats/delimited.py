@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice
 
 from warehouse.readers.base import SourceFile
+from warehouse.readers.table.cells.numbers import is_number
 from warehouse.readers.table.formats.header import ROWS_BELOW, Header, Row, find_header, rows_to_search
 from warehouse.readers.table.formats.records import is_whole_row, parse_block, split_rows
 from warehouse.readers.table.formats.text import Block, Text
@@ -16,6 +17,7 @@ from warehouse.settings.reading import Reading
 
 # In a tie the comma comes late, because it may be a decimal mark.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_EVERY_FEW = 8
 _HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
@@ -42,7 +44,7 @@ def sheets(file: SourceFile, settings: Reading) -> Iterator[Sheet]:
         names=names,
         measures=header.measures,
         first=next(batches((), 0)),
-        rest=lambda numeric: iter(()) if text.is_one_block else _read_ahead(batches(numeric, 1)),
+        rest=None if text.is_one_block else lambda numeric: _read_ahead(batches(numeric, 1)),
         separator=separator,
         notes=text.notes,
     )
@@ -59,7 +61,7 @@ def _dialect(lines: list[str], settings: Reading) -> tuple[str, Header, list[Row
     for separator in [given] if given else [mark for mark in _SEPARATORS if mark in every] or [","]:
         if best and best[0][0] and (separator == " " or all(best[0])):
             break
-        rows = list(split_rows(lines, 1, separator))
+        rows = _rows_to_judge(lines, separator, settings)
         try:
             header = find_header(rows, settings)
         except NoTable as error:
@@ -73,6 +75,17 @@ def _dialect(lines: list[str], settings: Reading) -> tuple[str, Header, list[Row
     if best is None or (refusal and not best[0][0]):
         raise refusal or NoTable("It holds no table.")
     return best[1:]
+
+
+def _rows_to_judge(lines: list[str], separator: str, settings: Reading) -> list[Row]:
+    """The rows among which to seek the header. Most files are one full table from the top, and a few rows will do."""
+    rows = split_rows(lines, 1, separator)
+    top = list(islice(rows, 2 * ROWS_BELOW))
+    names, widths = top[0][1], {line.count(separator) + 1 for line in lines if line}
+    is_one_table = (
+        widths == {len(names)} and all(names) and all(any(map(is_number, cells)) for _, cells in top[1::_EVERY_FEW])
+    )
+    return top if is_one_table and not settings.header_row else [*top, *rows]
 
 
 def _rows_below(rows: list[Row], header: Header) -> list[Sequence[str]]:

@@ -75,6 +75,10 @@ def _padded(cells: list[str], width: int) -> list[str]:
     return (cells + [""] * width)[:width]
 
 
+def _filled(cells: Sequence[str]) -> int:
+    return len(cells) - list(map(str.strip, cells)).count("")
+
+
 def _is_value(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and (is_number(cell) or is_date(cell) or is_clock(cell))
 
@@ -92,14 +96,14 @@ def _chosen_row(rows: Sequence[Row], line: int) -> int:
 
 def _likeliest_row(rows: Sequence[Row], named: set[str]) -> int:
     """The row with the most usual names, then the fullest. The search ends where rows of values are well under way."""
-    filled = [sum(map(bool, map(str.strip, cells))) for _, cells in rows]
-    usual_fill = Counter(filled[-ROWS_BELOW:]).most_common(1)[0][0]
+    usual_fill = Counter(_filled(cells) for _, cells in rows[-ROWS_BELOW:]).most_common(1)[0][0]
     best, best_score, values_since = None, (0, 0), 0
     for place, (_, raw) in enumerate(rows[:MAX_HEADER_ROW]):
-        if 2 * filled[place] < usual_fill or (filled[place] == 1 and usual_fill > 1):
+        filled = _filled(raw)
+        if 2 * filled < usual_fill or (filled == 1 and usual_fill > 1):
             continue
         has_values = any(_is_value(tidy(cell)) for cell in raw)
-        score = (_usual_kinds(_tidied([cell for cell in raw if not cell[:1].isdigit()]), named), filled[place])
+        score = (_usual_kinds(_tidied([cell for cell in raw if not cell[:1].isdigit()]), named), filled)
         # Names may be numbers, as the bands of a spectrum are, but only beside two usual names.
         is_names = not has_values or (score[0] >= 2 and not any(is_date(cell) or is_clock(cell) for cell in raw))
         if is_names and score > best_score:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, islice
 
 import numpy as np
@@ -80,16 +80,13 @@ def _with_arrow(block: Block, separator: str, width: int, numeric: Collection[in
         return None
     if b'"' in data and (f'{separator} "'.encode() in data or data[:-1].rpartition(b"\n")[2].count(b'"') % 2):
         return None
-    names = [str(place) for place in range(width)]
-    types = {name: pa.float64() if place in numeric else pa.string() for place, name in enumerate(names)}
+    names, conversion = _columns(width, tuple(numeric))
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
-            ),
+            conversion,
         )
     except pa.ArrowInvalid:
         return None
@@ -97,6 +94,15 @@ def _with_arrow(block: Block, separator: str, width: int, numeric: Collection[in
         return None
     columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
     return Batch(np.arange(block.first_line, block.first_line + len(table)), columns)
+
+
+@lru_cache(maxsize=8)
+def _columns(width: int, numeric: tuple[int, ...]) -> tuple[list[str], pyarrow.csv.ConvertOptions]:
+    """Arrow's names for the columns, and their types. The small files of a folder mostly share them."""
+    types = {str(place): pa.string() for place in range(width)} | {str(place): pa.float64() for place in numeric}
+    return list(types), pyarrow.csv.ConvertOptions(
+        column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
+    )
 
 
 def _with_python(block: Block, separator: str, width: int) -> Batch:

@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WESTERN = "cp1252"
+_CONTROLS = bytes([*range(1, 9), *range(14, 26)])
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,8 @@ class Text:
         self.notes: list[str] = []
         head = file.read(512)
         self.encoding = _evident_encoding(head) or encoding or "utf-8"
-        self.is_binary = (
-            sum(byte < 9 or 13 < byte < 26 for byte in head if byte) > len(head) / 20 and self.encoding == "utf-8"
-        )
+        controls = len(head) - len(head.translate(None, _CONTROLS))
+        self.is_binary = controls > len(head) / 20 and self.encoding == "utf-8"
 
     def blocks(self, is_whole_row: Callable[[bytes], bool] = bool) -> Iterator[Block]:
         """A small block, then large ones. Where it can, each ends on a line that `is_whole_row`."""

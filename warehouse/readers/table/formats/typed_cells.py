@@ -8,12 +8,16 @@ from datetime import date, datetime, time, timedelta
 import pyarrow as pa
 
 _DOUBTFUL = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_ISO_DURATION = re.compile(r"PT(\d{1,7})H(\d\d?)M(\d\d?)(?:\.\d+)?S")
+"""How a duration of a day or more comes out of an OpenDocument sheet."""
 _HALF_A_SECOND = timedelta(milliseconds=500)
 _NEARLY_WHOLE_MICROSECONDS = 2000
 
 
 def cell_text(cell: object) -> str:
     """A value as text that reads back as the same value, whatever the decimal mark of the text around it."""
+    if isinstance(cell, str) and (span := _ISO_DURATION.fullmatch(cell)):
+        return f"{int(span[1])}:{span[2]:0>2}:{span[3]:0>2}"
     if isinstance(cell, str):
         return cell.encode(errors="replace").decode()
     if isinstance(cell, float):

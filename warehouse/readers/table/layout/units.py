@@ -1,13 +1,15 @@
 """Finding the unit that each row belongs to."""
 
 import re
-from functools import reduce
+
+import numpy as np
+import pyarrow.compute as pc
 
 from rulcore.words import quoted
 from warehouse.readers.base import SourceFile
 from warehouse.readers.names import read_name, stem, without_time
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.labels import Labels, fold, key, words
+from warehouse.readers.table.cells.labels import fold, key, words
 from warehouse.readers.table.cells.measures import is_measure
 from warehouse.readers.table.cells.numbers import is_number
 from warehouse.readers.table.layout.columns import IGNORED, OTHER_ID, Columns, NeedsSetting
@@ -103,14 +105,25 @@ def check_one_row_a_moment(columns: Columns) -> None:
 def _telling_rows_apart(columns: Columns) -> int | None:
     """The column of labels that makes each row's moment its own, where moments are much repeated."""
     roles = [role for role in ("time", "clock", "age", "unit", "subunit", "tag") if role in columns.roles]
-    moments = reduce(Labels.joined, (columns.labels(columns.roles[role]) for role in roles))
-    rows = len(moments.codes)
-    repeated = rows - len(moments.texts)
+    keys, rows = [columns.roles[role] for role in roles], len(columns.sheet.first)
+    repeated = _repeated_rows(columns, keys)
     if repeated <= _MANY_REPEATS * rows:
         return None
     for column in (*columns.free, *(column for column, why in columns.left_out.items() if why == OTHER_ID)):
         labels = columns.labels(column)
         is_labels = 1 < len(labels.counts()) <= rows / 2 and not any(map(_FRACTION.fullmatch, labels.texts))
-        if is_labels and rows - len(moments.joined(labels).texts) <= repeated / 10:
+        if is_labels and _repeated_rows(columns, [*keys, column]) <= repeated / 10:
             return column
     return None
+
+
+def _repeated_rows(columns: Columns, keys: list[int]) -> int:
+    """How many of the first rows have the same cells as an earlier row in all of these columns."""
+    first = columns.sheet.first
+    groups, distinct = np.zeros(len(first), np.int64), 1
+    for column in keys:
+        if distinct < len(first):
+            codes = pc.dictionary_encode(first.columns[column], null_encoding="encode").indices.to_numpy()
+            pairs, groups = np.unique(groups * len(first) + codes, return_inverse=True)
+            distinct = len(pairs)
+    return len(first) - distinct
