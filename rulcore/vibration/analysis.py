@@ -117,7 +117,7 @@ def _read_spectra(
         lines = fault_lines(spectrum, orders) if orders else {}
         for name in orders.known() if orders else ():
             heights[name].append(lines[name].family if name in lines else np.nan)
-        diagnoses.append(diagnose(spectrum, lines) if orders and spectrum.rpm else _ask(spectrum, orders))
+        diagnoses.append(diagnose(spectrum, orders, lines) if orders and spectrum.rpm else _ask(spectrum, orders))
     return diagnoses, {name: np.array(values) for name, values in heights.items()}
 
 

@@ -102,11 +102,8 @@ def _best_family(heights: Floats, centre: float) -> tuple[float, float, float]:
     return best[0], best[1], best[2] ** (1 / harmonics)
 
 
-def diagnose(spectrum: EnvelopeSpectrum, lines: Mapping[str, Line]) -> Diagnosis:
+def diagnose(spectrum: EnvelopeSpectrum, orders: FaultOrders, lines: Mapping[str, Line]) -> Diagnosis:
     """The verdict on a spectrum and its `fault_lines`."""
-    if not lines:
-        cause = "the recording is too short or too slowly sampled, or its envelope_band too narrow"
-        return Diagnosis(UNKNOWN, f"unknown: {cause}, to show the fault lines")
     standing = {name: line for name, line in lines.items() if line.stands_out}
     faults = {name: line for name, line in standing.items() if not _is_shaft_harmonic(spectrum, line)}
     if faults:
@@ -117,6 +114,11 @@ def diagnose(spectrum: EnvelopeSpectrum, lines: Mapping[str, Line]) -> Diagnosis
             "unknown: harmonics of the shaft, as from looseness, a rub or a gear that strikes once a turn, "
             f"cover the {' and '.join(PARTS[name] for name in standing)} line",
         )
+    known = orders.known()
+    # Short recordings seldom show the slow cage. But without the highest line, a race may have gone unseen.
+    if max(known, key=known.__getitem__, default=None) not in lines:
+        cause = "the recording is too short or too slowly sampled, or its envelope_band too narrow"
+        return Diagnosis(UNKNOWN, f"unknown: {cause}, to show the fault lines")
     tallest = max(line.height for line in lines.values())
     text = f"healthy: no bearing fault line stands out (the tallest is {tallest:.1f} times its floor)"
     other = describe_tallest(spectrum)

@@ -134,9 +134,8 @@ def test_the_simulated_fleet_shows_each_mode_in_its_own_line():
 def test_a_healthy_motors_shaft_harmonics_name_no_part_whatever_the_bearing(data, channel):
     waveform = scipy.io.loadmat(data / "cwru" / "97.mat")[f"X097_{channel}_time"].ravel()
     spectrum = envelope_spectra(waveform[None], 48_000, np.array([900.0]), [Shaft(1796)])[0]
-    faults = {
-        diagnose(spectrum, fault_lines(spectrum, FaultOrders(bpfo=order))).fault for order in np.arange(3, 9, 0.05)
-    }
+    bearings = [FaultOrders(bpfo=order) for order in np.arange(3, 9, 0.05)]
+    faults = {diagnose(spectrum, orders, fault_lines(spectrum, orders)).fault for orders in bearings}
     assert faults <= {"healthy", "unknown"}
 
 
@@ -147,7 +146,7 @@ def test_steady_tones_are_healthy(noise, rng):
 
 
 @pytest.mark.parametrize(
-    ("band", "fault"), [((2000, 3200), "outer race"), ((2595, 2605), "unknown"), ((8000, 12_000), "unknown")]
+    ("band", "fault"), [((2000, 3200), "outer race"), ((2575, 2625), "unknown"), ((8000, 12_000), "unknown")]
 )
 def test_a_band_that_cannot_hold_the_lines_is_no_proof_of_health(band, fault, rng):
     waveform = bearing_waveform("outer race", 1.0, rng, 30 * TIME)
