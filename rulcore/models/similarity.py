@@ -41,7 +41,7 @@ class SimilarityModel(Model):
 
     class Options(Record):
         matches: int = Field(5, ge=1, description="How many failed lives are averaged.")
-        most_lag: float | None = Field(
+        max_lag: float | None = Field(
             None, ge=0, description="How far a unit may slide along a life, in age. By default 15% of a typical life."
         )
         width: float | None = Field(
@@ -74,7 +74,7 @@ class SimilarityModel(Model):
             unit if life == 1 else f"{unit} (life {life})"
             for unit, life in failed.lives[["unit_id", "life"]].to_numpy()[usable]
         ]
-        library = Library.of(names, lives, ends.age[usable], step, options.most_lag)
+        library = Library.of(names, lives, ends.age[usable], step, options.max_lag)
         model = cls(
             index=index,
             library=library,

@@ -71,14 +71,14 @@ class Library(Record):
     Attributes:
         indices: Shape (lives, steps), NaN after each life's end.
         unread: The age between each life's last reading and its failure.
-        most_lag: In steps.
+        max_lag: In steps.
     """
 
     names: tuple[str, ...]
     indices: Array
     unread: Array
     step: float
-    most_lag: int
+    max_lag: int
 
     @classmethod
     def of(cls, names: list[str], lives: list[Track], ends: Floats, step: float, lag: float | None) -> Self:
@@ -86,9 +86,9 @@ class Library(Record):
         indices = np.full((len(lives), max(lengths)), np.nan)
         for row, life in zip(indices, lives, strict=True):
             row[: len(life.table)] = life.table[:, 0]
-        most_lag = round(_LAG_SHARE * float(np.mean(lengths)) if lag is None else lag / step)
+        max_lag = round(_LAG_SHARE * float(np.mean(lengths)) if lag is None else lag / step)
         unread = np.maximum(ends - [life.end for life in lives], 0)
-        return cls(names=tuple(names), indices=indices, unread=unread, step=step, most_lag=most_lag)
+        return cls(names=tuple(names), indices=indices, unread=unread, step=step, max_lag=max_lag)
 
     @property
     def lengths(self) -> Ints:
@@ -104,7 +104,7 @@ class Library(Record):
         if sliding:
             recent = round(_RECENT_SHARE * lengths[lengths > 0].mean())
             index = index[-max(min(recent, np.sort(lengths)[-count]), 1) :]
-        reach = None if sliding else len(index) + self.most_lag
+        reach = None if sliding else len(index) + self.max_lag
         windows = sliding_window_view(np.nan_to_num(self.indices[:, :reach]), len(index), axis=1)
         squares = (
             np.einsum("lwt,lwt->lw", windows, windows) - 2 * np.einsum("lwt,t->lw", windows, index) + index @ index
