@@ -155,6 +155,7 @@ def _reasons(situation: Situation, table: pd.DataFrame, held: Bools) -> list[str
         cause=units["cause"].to_numpy(),
         spent=situation.spent,
         risk_before_job=situation.risk_before_job,
+        risk_if_held=1 - situation.curves.at(_HOLD * situation.horizon),
         lead_time=situation.lead_time,
         held=held,
     )
@@ -167,14 +168,24 @@ def _sentences(unit: pd.Series, situation: Situation) -> list[str]:
         return [*caveats, *alarms]
     if np.isnan(unit.risk):
         return [*alarms, "There is no estimate.", *caveats]
-    told = [_verdict(unit, situation)]
+    # A unit is inspected although it is not due, so the cause comes first.
+    signs = (alarms or _risk_to_inspect(unit, situation)) if unit.action == "inspect" else []
+    told = [*signs, _verdict(unit, situation)]
     if unit.lead_time and unit.order_in <= 0:
         told.append(f"Parts take {span(unit.lead_time, situation.age_unit)}: order them now.")
     if unit.held:
-        told.append(f"It stays at {unit.action} until it is clearly better.")
+        told.append(f"It was at {unit.action} already, and is too near that level to step down.")
     if unit.action != "run":
-        told += alarms or causes
+        told += [sentence for sentence in alarms or causes if sentence not in signs]
     return [*told, *caveats] if unit.status in _DOUBTFUL else told
+
+
+def _risk_to_inspect(unit: pd.Series, situation: Situation) -> list[str]:
+    """The risk that calls for an inspection, or that holds a unit there. A stale unit's cause is its silence."""
+    if unit.status == "stale":
+        return ["Its readings are stale."]
+    risk, ahead = (unit.risk_if_held, _HOLD * situation.horizon) if unit.held else (unit.risk, situation.horizon)
+    return [f"Its chance of failing within {span(ahead, situation.age_unit)} is {chance(risk)}."]
 
 
 def _verdict(unit: pd.Series, situation: Situation) -> str:

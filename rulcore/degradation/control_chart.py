@@ -22,6 +22,8 @@ _SMOOTHING = 0.2
 # of the baseline itself.
 _ALARM, _ALARM_FOR_WANDER, _ALARM_FOR_DOUBT = 1.8, 3.0, 2.0
 _QUIET = 0.5
+# A signal that falls back to this share of a large departure starts anew, though the smoothed departure lingers.
+_LEFT_BY_REPAIR = 0.25
 # Conditions are new while the baseline's own variance there is above this share of the noise's.
 # Four readings at one load leave exactly a quarter, and rounding must not decide.
 _NEW_CONDITIONS = 0.26
@@ -42,14 +44,14 @@ def watch_signal(
     A baseline of `caution` readings doubles the alarm level, since its noise may be far from the true one.
 
     Returns:
-        For each life at its end: the departure in standard deviations and in the signal's units, and the row at
-        which it began if it is beyond doubt. NaN stands for none.
+        For each life at its end: the smoothed departure in standard deviations, the present one in the signal's
+        units, and the row at which it began if it is beyond doubt. NaN stands for none.
     """
     latest = np.full((len(start), 3), np.nan)
     for life in range(len(start)):
         rows = slice(start[life], stop[life])
-        departure, shift, onset = _watch_life(values[rows], duty[rows], caution, indicator[rows], changed[rows])
-        latest[life, 0], latest[life, 1] = departure, shift
+        departure, present, onset = _watch_life(values[rows], duty[rows], caution, indicator[rows], changed[rows])
+        latest[life, 0], latest[life, 1] = departure, present
         latest[life, 2] = start[life] + onset if onset >= 0 else np.nan
     return latest
 
@@ -66,7 +68,7 @@ def _watch_life(
     origin, resolution = values[read[0]], _start_baseline(values, duty, read, effects, root, lean, sums)
     learned = np.zeros(len(read), np.bool_)
     grown, seen, quiet, alarm = FEWEST_IN_BASELINE, FEWEST_IN_BASELINE, read[FEWEST_IN_BASELINE], False
-    older, old, shift, departure = 0.0, 0.0, 0.0, 0.0
+    older, old, usual, shift, departure = 0.0, 0.0, 0.0, 0.0, 0.0
     for row in range(read[FEWEST_IN_BASELINE], len(values)):
         if seen < len(read) and read[seen] == row:
             if 0 < abs(values[row] - values[read[seen - 1]]) < resolution:
@@ -84,17 +86,21 @@ def _watch_life(
                     early, early_doubt = _predict(values[read[grown]] - origin, duty[read[grown]], effects, root, lean)
                     _learn(early, early_doubt, noise, effects, root, lean, sums)
                 grown += 1
-            shift += _SMOOTHING * (middle_of_three(older, old, error) - shift)
+            usual = middle_of_three(older, old, error)
+            shift += _SMOOTHING * (usual - shift)
             older, old, departure, seen = old, error, shift / noise, seen + 1
             wander = max(sums[_PRODUCTS], 0.0) / max(sums[_SQUARES], 1e-300)
             level = (_ALARM + _ALARM_FOR_WANDER * wander) * (1 + caution / max(sums[_COUNT], 1.0))
             level += _ALARM_FOR_DOUBT * np.sqrt(min(doubt, 1.0))
             alarm = abs(departure) > (level / 2 if alarm else level)
-            quiet = row if abs(departure) < _QUIET else quiet
+            repaired = abs(departure) > _OUTLIER and usual / shift < _LEFT_BY_REPAIR
+            quiet = row if abs(departure) < _QUIET or repaired else quiet
         if not indicator[row] >= abs(departure):
             indicator[row] = abs(departure)
         changed[row] |= alarm
-    return departure, shift, quiet if alarm else -1
+    # The smoothed shift lags behind a trend. The latest reading does not, and is believed as far as that trend goes.
+    present = middle_of_three(usual, old, 2 * usual - shift)
+    return departure, present if present * shift > 0 else shift, quiet if alarm else -1
 
 
 @compiled()

@@ -9,7 +9,7 @@ from rulcore.arrays import Floats, Ints
 from rulcore.degradation.control_chart import FEWEST_IN_BASELINE, watch_signal
 from rulcore.degradation.history import condition_values
 from rulcore.fleet import Fleet
-from rulcore.words import listing, number
+from rulcore.words import listing, span
 
 _MOST_LABELS = 12
 _MOST_NAMED = 3
@@ -44,12 +44,15 @@ def health(fleet: Fleet) -> Health:
         latest[:, column] = watch_signal(values, duty, start, stop, caution, indicator, changed)
     departure, shift, onset_row = np.moveaxis(latest, 2, 0)
 
-    first_onset = np.fmin.reduce(onset_row, axis=1, initial=np.nan)
-    onset_age = np.append(fleet.rows.age, np.nan)[np.nan_to_num(first_onset, nan=-1).astype(np.int64)]
+    # The signal that has moved most dates the change. The earliest onset of many would be early by chance.
+    moved_by = np.where(np.isnan(onset_row), -1, np.abs(departure))
+    is_lead = moved_by == moved_by.max(axis=1, initial=0, keepdims=True)
+    onset = np.fmin.reduce(np.where(is_lead, onset_row, np.nan), axis=1, initial=np.nan)
+    onset_age = np.append(fleet.rows.age, np.nan)[np.nan_to_num(onset, nan=-1).astype(np.int64)]
     lives = pd.DataFrame(
         {
             "indicator": np.fmax.reduce(np.abs(departure), axis=1, initial=np.nan),
-            "changed": ~np.isnan(first_onset),
+            "changed": ~np.isnan(onset),
             "onset_age": onset_age,
         },
         fleet.lives.index,
@@ -97,4 +100,5 @@ def _describe(fleet: Fleet, signals: list[str], moved: Ints, shift: Floats, onse
         parts.append(f"{signals[column]} has {'risen' if shift[column] > 0 else 'fallen'} by {size}")
     if (others := len(moved) - _MOST_NAMED) > 0:
         parts.append(f"{others} more {'signal has' if others == 1 else 'signals have'} moved")
-    return f"Against this unit's own baseline, {listing(parts)}. The change began near age {number(onset_age, 6)}."
+    began = span(onset_age, fleet.age_unit, 3)
+    return f"Against this unit's own baseline, {listing(parts)}. The change began near age {began}."

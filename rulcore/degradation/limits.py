@@ -81,7 +81,7 @@ def past_limit(fleet: Fleet, points: Points) -> NDArray[np.object_]:
     reasons = np.full(len(points), None, object)
     for threshold in reversed(fleet.thresholds):
         series = Series(fleet, threshold)
-        limits, (_, stop) = series.limits(points.life_id), series.spans(points)
+        limits, (start, stop) = series.limits(points.life_id), series.spans(points)
         for point in np.flatnonzero(series.past(points)):
             last = stop[point] - 1
             last -= series.values[last] < limits[point]
@@ -91,6 +91,10 @@ def past_limit(fleet: Fleet, points: Points) -> NDArray[np.object_]:
             )
             side = "upper" if threshold.rising else "lower"
             reasons[point] = f"{threshold.signal} has reached its {side} limit of {limit}: it read {level}."
+            own = series.values[start[point] : stop[point]]
+            if len(own) >= _LASTING and own.min() >= limits[point]:
+                given, other = ("above", "below") if threshold.rising else ("below", "above")
+                reasons[point] += f' It was past it from its first reading. Should "{given}" be "{other}"?'
     return reasons
 
 

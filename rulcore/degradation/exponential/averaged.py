@@ -10,7 +10,7 @@ from rulcore.degradation.limit_model import describe_trend
 from rulcore.degradation.passage import FEWEST_READINGS, SURE_OF_TREND, Passage, quantiles_of
 from rulcore.degradation.spikes import middle
 from rulcore.fleet import Fleet, Threshold
-from rulcore.words import number
+from rulcore.words import span
 
 # A handful of readings fits any law well, and cannot show that none of them is right.
 _DOUBT_OF_YOUNG = 0.08
@@ -41,7 +41,7 @@ def _passage(history: History, experience: Experience | None, threshold: Thresho
     times = quantiles_of(remaining, experience.favour(gap, remaining) if experience else None)
 
     account = [describe_trend(fleet, threshold, history.limit - gap, middle(draws.rate), history.limit)]
-    account.append(_describe_shape(draws))
+    account.append(_describe_shape(draws, fleet.age_unit))
     if experience:
         account.append(f"The usual shape and pace of wear come from {experience.lives} lives of this fleet.")
     passage = Passage.projected(signal, times, history.span, account.copy)
@@ -57,8 +57,9 @@ def _borrowed(history: History, experience: Experience, signal: str) -> Passage:
     return Passage(experience.remaining(history.limit - middle(history.values[-3:])), "extrapolated", reason)
 
 
-def _describe_shape(draws: Draws) -> str:
+def _describe_shape(draws: Draws, age_unit: str) -> str:
     shares = np.bincount(draws.shapes.law) / len(draws.shapes)
     onsets = draws.onset[~np.isnan(draws.onset)]
-    since = f", since an onset near age {number(middle(onsets), 5)}" if 2 * len(onsets) > len(draws.onset) else ""
+    has_onset = 2 * len(onsets) > len(draws.onset)
+    since = f", since an onset near age {span(middle(onsets), age_unit, 3)}" if has_onset else ""
     return f"It is most likely moving {LAWS[shares.argmax()].words} ({min(shares.max(), 0.99):.0%} likely){since}."

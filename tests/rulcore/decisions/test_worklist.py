@@ -125,3 +125,13 @@ def test_changes_are_told_and_a_rerun_keeps_them():
     ]
     assert after["action_since"].dt.day.tolist() == [2, 1, 1, 2, 2]
     pd.testing.assert_frame_equal(with_changes(today, after, 20, "days"), after)
+
+
+def test_the_reason_for_an_inspection_comes_first():
+    units = situation([30, 50, 200], width=10, alarm=[None, None, "It rattles."])
+    reasons = worklist(units, np.array([None, "inspect", None], object))["reason"]
+    assert [reason.split(". Not due")[0] for reason in reasons] == [
+        "Its chance of failing within 40 cycles is 100%",
+        "Its chance of failing within 60 cycles is 100%",
+        "It rattles",
+    ]

@@ -78,3 +78,18 @@ def test_the_unit_and_the_first_value_of_a_condition_do_not_matter(rest, unit):
     paths[20] += 10 * (AGES > 120)
     found = health(unlimited(paths, load=np.tile(unit * load, 21)))
     assert list(found.lives["changed"]) == [False] * 20 + [True]
+
+
+@pytest.mark.parametrize(("spike", "told"), [(0, "risen by 30 mm"), (500, "risen by 3")])
+def test_a_steep_rise_is_told_at_its_present_size(spike, told):
+    path = 0.01 * NOISE[0] + 3.0 * (AGES - 139).clip(0) + spike * (AGES == 149)
+    assert told in health(unlimited([path])).lives["reason"][0]
+
+
+def test_the_signal_that_moved_most_dates_the_change_and_a_repair_dates_it_anew():
+    fleet = unlimited(
+        [0.01 * NOISE[0] + (AGES - 100).clip(0), 0.01 * NOISE[1] + np.where(AGES < 90, AGES - 50, AGES - 90).clip(0)]
+    )
+    other = np.append(NOISE[2] + 6 * (AGES > 60), NOISE[3])
+    found = health(replace(fleet, readings=fleet.readings.assign(other=other)))
+    assert list(found.lives["onset_age"]) == pytest.approx([100, 90], abs=7)

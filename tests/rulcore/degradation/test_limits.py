@@ -75,3 +75,8 @@ def test_spikes_are_found_anywhere_and_noise_is_left_alone():
     values[planted] += [9, -9, 9, 9, 9]
     assert list(np.flatnonzero(find_spikes(ages, values))) == planted
     assert noise_level(ages, values) == pytest.approx(0.3, rel=0.1)
+
+
+def test_a_limit_that_was_never_kept_is_queried():
+    fleet = fleet_of_paths([[1.0, 1.2, 1.4], [3.0, 2.0, 1.0]], 2.5, rising=False)
+    assert ['Should "below" be "above"?' in reason for reason in past_limit(fleet, fleet.running())] == [True, False]

@@ -88,7 +88,7 @@ def test_a_noisy_rise_after_a_long_flat_stretch_names_its_onset():
     fleet = fleet_of_paths([5 + 0.1 * (ages - 3000).clip(0) + np.random.default_rng(0).normal(0, 0.1, 3060)], 15)
     model = ExponentialModel.fit(fleet)
     assert model.predict(fleet, fleet.running()).curves.mean()[0] == pytest.approx(41, rel=0.1)
-    onset = float(model.explain(fleet, fleet.running())[0][1].text.split("near age ")[1].rstrip(".").replace(",", ""))
+    onset = float(model.explain(fleet, fleet.running())[0][1].text.split("near age ")[1].split()[0].replace(",", ""))
     assert onset == pytest.approx(3000, abs=15)
 
 
