@@ -90,7 +90,7 @@ class Calibration(Record):
         raw = curves.take(closed)
         corrected = self._corrected(_with_tails(raw, self.failures), raw.mean())
         mean = corrected.mean() if len(self.centres) else raw.mean()
-        new = _widened(corrected, _widening(self.failures), mean)
+        new = widened(corrected, _widening(self.failures), mean)
         return new if closed.all() else Curves.concat([new, curves.take(~closed)]).take(rejoined(closed))
 
     def _corrected(self, curves: Curves, mean: Floats) -> Curves:
@@ -168,8 +168,11 @@ def _widening(failures: int) -> float:
     return float(min(ratio, _MOST_WIDENING))
 
 
-def _widened(curves: Curves, factor: float, mean: Floats) -> Curves:
-    """The curves spread about their means by `factor`, but not below 0, and then scaled to the given mean."""
+def widened(curves: Curves, factor: float | Floats, mean: Floats) -> Curves:
+    """The curves spread about their means by `factor`, but not below 0, and then scaled to the given mean.
+
+    `factor` is a number, or has shape (curves, 1).
+    """
     ratio = curves.ahead / curves.mean()[:, None].clip(1e-300)
     spread = Curves(np.where(ratio < 1, ratio.clip(max=1) ** factor, 1 + factor * (ratio - 1)), curves.survival)
     return Curves(spread.ahead * (mean / spread.mean().clip(1e-300))[:, None], curves.survival)

@@ -1,7 +1,7 @@
 """From a fleet to the predictor that scores it: try the models that apply, choose one, refit it and calibrate it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rulcore.calibration import LEAST_FAILURES, Calibration
@@ -63,7 +63,8 @@ def train(
     for name in {model, *options}:
         check_options(name, options.get(name, {}))
     run = _Run(fleet, crossings_as_failures(fleet), options, auto_options(options), seed, mapper)
-    return run.auto() if model == "auto" else run.named(model, "It was asked for by name.")
+    training = run.auto() if model == "auto" else run.named(model, "It was asked for by name.")
+    return replace(training, champion=training.champion.with_blind_spots(run.evidence))
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class _Run:
         fitted = self._fit(name, None)
         trial = self._try([name])[name] if self.evidence.n_failures >= LEAST_FAILED_UNITS else None
         if isinstance(trial, Trial):
-            champion = Predictor(fitted.model, fitted.n_failures, self._calibration(name, trial))
+            champion = replace(fitted, calibration=self._calibration(name, trial))
             return Training(champion, (_candidate(name, trial),), reason, trial.judge.held)
         untried = f" It could not be tried on held-out units. {trial}" if trial else ""
         return Training(fitted, (Candidate(name),), reason + untried)

@@ -74,7 +74,7 @@ def prefer(trials: Mapping[str, Trial]) -> tuple[str, str]:
             f"Its Brier score {basis}, {score[chosen]}, cannot be told from the best ({best}, {score[best]}), "
             "and it is the simpler."
         )
-    yardstick = f", against {score['km']} for age alone" if best != "km" and "km" in score else ""
+    yardstick = f", against {score['km']} for km, the yardstick" if best != "km" and "km" in score else ""
     return best, f"It had the best Brier score of {len(losses)} models {basis}: {score[best]}{yardstick}."
 
 

@@ -23,7 +23,6 @@ from rulcore.words import abridged, span
 
 _BASELINE_STEPS = 200
 _OUTLASTED = 0.001  # With less chance than this of having lasted since its last reading, that reading is out of date.
-_MUCH = 0.3  # With this share of the health index resting on signals that have gone, the interval no longer holds.
 
 
 class Scorer(Record):
@@ -179,10 +178,7 @@ class LearnedModel(Model):
         texts = self._about(strange, "Well outside the range seen in training: {}.")
         forecast = forecast.flag(np.count_nonzero(strange, axis=1) > 0, "extrapolated", texts)
         texts = self._about(trends.guessed, "With no recent reading, estimated from the other signals: {}.")
-        importance = np.mean([np.abs(scorer.features.weights[:, 0]) for scorer in self.scorers], axis=0)
-        blind = trends.guessed @ importance > _MUCH * importance.sum()
-        forecast = forecast.flag(blind, "extrapolated", "Signals that the model leans on have stopped.")
-        forecast = forecast.with_caveat(trends.guessed.any(axis=1), texts)
+        forecast = forecast.with_caveat(texts.astype(bool), texts)
         return forecast.with_caveat(trends.late, "It was not watched when new, so its early levels are estimates.")
 
     def _about(self, marked: Bools, sentence: str) -> np.ndarray:

@@ -1,0 +1,51 @@
+"""Whether intervals hold for pumps that are read less well than those the model learned from."""
+
+from dataclasses import replace
+
+from benchmarks.accuracy_plants import pumps
+from benchmarks.measuring import markdown
+from rulcore.evaluation.censored import Judge
+from rulcore.evaluation.held_out import HeldOut
+from rulcore.sampling import moments
+from rulcore.training import train
+
+MODELS = ("boosted", "lad-horizon", "cox")
+
+
+def every(days):
+    return lambda fleet: fleet.readings[(fleet.rows.age + fleet.rows.life_id) % days == 0]
+
+
+def without(*signals):
+    return lambda fleet: fleet.readings.drop(columns=list(signals))
+
+
+CASES = {
+    "daily, as in training": every(1),
+    "every 5 days": every(5),
+    "every 20 days": every(20),
+    "without 2 of the 4 signals that wear": without("vibration", "bearing_temp"),
+    "without 3 of them": without("vibration", "bearing_temp", "discharge_pressure"),
+}
+
+
+def measure(model):
+    champion, whole = train(pumps(40, 0), model).champion, pumps(150, 99)
+    points = moments(whole, 3000)
+    for case, readings in CASES.items():
+        test = replace(whole, readings=readings(whole))
+        forecasts = [each.predict(test, points) for each in (champion, replace(champion, blind_spots=None))]
+        widened, plain = (Judge.of(HeldOut.of(test, points, each.curves), test).summary() for each in forecasts)
+        yield {
+            "model": f"`{model}`",
+            "read": case,
+            "RMSE": f"{widened['rmse']:.1f}",
+            "coverage": f"{widened['coverage']:.0%}",
+            "if not widened": f"{plain['coverage']:.0%}",
+            "width": f"{widened['width']:.0f}",
+            "`ok`": f"{(forecasts[0].status == 'ok').mean():.0%}",
+        }
+
+
+if __name__ == "__main__":
+    markdown([row for model in MODELS for row in measure(model)])
