@@ -1,19 +1,18 @@
 """A fleet's lives and readings: what every model is fitted to and asked about."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from rulcore.arrays import Bools, Floats, Ints
-from rulcore.errors import DataError, suggest
-
-OUTCOMES = ("running", "failed", "suspended")
-_LIFE_DEFAULTS = {"life": 1, "entry_age": 0.0, "age_known": True, "failure_mode": None}
+from rulcore.errors import SettingError, suggest
+from rulcore.tidying import OUTCOMES, names_in, tidy_lives, tidy_readings
+from rulcore.words import abridged, count
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Threshold:
         """Each unit's limit, NaN where it has none."""
         units = pd.Series(np.asarray(unit_ids, object))
         if isinstance(self.limit, Mapping):
-            return units.map(dict(self.limit)).to_numpy(float)
+            return units.map({str(unit): limit for unit, limit in self.limit.items()}).to_numpy(float)
         return np.full(len(units), float(self.limit))
 
 
@@ -47,7 +46,7 @@ class Points:
         return type(self)(self.life_id[rows], self.age[rows])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fleet:
     """Like units, their lives and their readings. Make one with `from_frames`.
 
@@ -75,18 +74,41 @@ class Fleet:
     rul_cap: float | None = None
 
     @classmethod
-    def from_frames(cls, lives: pd.DataFrame, readings: pd.DataFrame | None = None, **facts: Any) -> Self:
+    def from_frames(
+        cls,
+        lives: pd.DataFrame,
+        readings: pd.DataFrame | None = None,
+        *,
+        conditions: Sequence[str] = (),
+        attributes: Sequence[str] = (),
+        thresholds: Threshold | Sequence[Threshold] = (),
+        signal_units: Mapping[str, str] | None = None,
+        age_unit: str = "cycles",
+        rul_cap: float | None = None,
+    ) -> Self:
         """A fleet from plain frames, with rows in any order.
 
         `lives` needs `unit_id`, `age` and `outcome`. `readings` needs `unit_id` and `age`, and `life` where a unit
-        has several; its other columns are signals. `facts` are the fleet's other attributes.
+        has several; its other columns are signals.
         """
-        table = _tidy_lives(lives)
-        rows = pd.DataFrame(columns=["unit_id", "age"]) if readings is None else readings
-        return cls(table, _tidy_readings(rows, table), **facts)
+        table = tidy_lives(lives)
+        rows = tidy_readings(pd.DataFrame(columns=["unit_id", "age"]) if readings is None else readings, table)
+        limits = (thresholds,) if isinstance(thresholds, Threshold) else tuple(thresholds)
+        conditions, attributes = names_in(conditions), names_in(attributes)
+        for name in (*conditions, *attributes, *(limit.signal for limit in limits)):
+            if name not in rows:
+                raise SettingError(f'The readings have no column "{name}". {suggest(name, rows)}')
+        if rul_cap is not None and not rul_cap > 0:
+            raise SettingError(f"rul_cap must be above 0, not {rul_cap}. Leave it out for no cap.")
+        return cls(table, rows, conditions, attributes, limits, dict(signal_units or {}), age_unit, rul_cap)
 
     def __len__(self) -> int:
         return len(self.lives)
+
+    def __repr__(self) -> str:
+        outcomes = ", ".join(f"{(self.lives['outcome'] == outcome).sum():,} {outcome}" for outcome in OUTCOMES)
+        signals = abridged(list(self.readings)) or "nothing"
+        return f"<Fleet: {outcomes}; {count(len(self.readings), 'reading')} of {signals}; age in {self.age_unit}>"
 
     @property
     def failed(self) -> Bools:
@@ -149,59 +171,3 @@ class Fleet:
         lives.loc[short, "failure_mode"] = None
         kept = self.rows.age <= limit.loc[self.rows.life_id].to_numpy()
         return replace(self, lives=lives, readings=self.readings[kept])
-
-
-def _require(frame: pd.DataFrame, what: str, columns: list[str]) -> None:
-    for column in columns:
-        if column not in frame:
-            raise DataError(f'The {what} have no column "{column}". They need {", ".join(columns)}.')
-        if frame[column].isna().any():
-            row = frame.index[frame[column].isna()][0]
-            raise DataError(f'The {what} have no "{column}" in row {row}. Fill it in, or drop the row.')
-
-
-def _tidy_lives(lives: pd.DataFrame) -> pd.DataFrame:
-    _require(lives, "lives", ["unit_id", "age", "outcome"])
-    table = lives.assign(**{name: value for name, value in _LIFE_DEFAULTS.items() if name not in lives})
-    table = table.astype({"unit_id": str, "life": "int64", "entry_age": float, "age": float, "age_known": bool})
-    table["failure_mode"] = pd.Series(
-        [None if pd.isna(mode) else str(mode) for mode in table["failure_mode"]], table.index, object
-    )
-    for outcome in sorted(set(map(str, table["outcome"])) - set(OUTCOMES)):
-        raise DataError(f'"{outcome}" is not an outcome. {suggest(outcome, OUTCOMES)}')
-    faults = {
-        'has two lives with one number. Number them in a column "life"': table.duplicated(["unit_id", "life"]),
-        "has an age that is infinite, negative or below its entry age": ~(
-            np.isfinite(table["age"]) & table["entry_age"].between(0, table["age"])
-        ),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise DataError(f'Unit "{table.loc[rows, "unit_id"].iloc[0]}" {fault}.')
-    table = table.sort_values(["unit_id", "life"], ignore_index=True).rename_axis("life_id")
-    return table[["unit_id", "life", "entry_age", "age", "age_known", "outcome", "failure_mode"]]
-
-
-def _tidy_readings(readings: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
-    _require(readings, "readings", ["unit_id", "age"])
-    units = readings["unit_id"].astype(str).to_numpy()
-    life = readings["life"].to_numpy(np.int64) if "life" in readings else np.ones(len(readings), np.int64)
-    known = pd.MultiIndex.from_frame(lives[["unit_id", "life"]])
-    life_id = known.get_indexer(pd.MultiIndex.from_arrays([units, life]))
-    if (life_id < 0).any():
-        raise DataError(f'Unit "{units[life_id < 0][0]}" has readings of a life that is not among the lives. Add it.')
-    index = pd.MultiIndex.from_arrays([life_id, readings["age"].to_numpy(float)], names=["life_id", "age"])
-    if index.has_duplicates:
-        row = int(index.duplicated().argmax())
-        raise DataError(f'Unit "{units[row]}" has two readings at age {index[row][1]:g}. Keep one, or average them.')
-    signals = readings.drop(columns=["unit_id", "life", "age"], errors="ignore")
-    return pd.DataFrame({str(name): _tidy_signal(signals[name]) for name in signals}, index=index).sort_index()
-
-
-def _tidy_signal(values: pd.Series) -> Floats | pd.Categorical:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.rename_categories(str).array
-    if pd.api.types.is_numeric_dtype(values):
-        numbers = values.to_numpy(float, na_value=np.nan)
-        return np.where(np.isfinite(numbers), numbers, np.nan)
-    return pd.Categorical(values.map(str, na_action="ignore"))

@@ -1,12 +1,13 @@
 """A fleet from the one frame of readings that an analyst has in hand."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from rulcore.errors import DataError, SettingError, suggest
 from rulcore.fleet import Fleet, Threshold
+from rulcore.tidying import names_in
 
 # Fewer failed lives than this could end on the same value by chance.
 _LIVES_TO_TELL_A_LABEL = 3
@@ -17,11 +18,13 @@ def make_fleet(
     *,
     unit: str = "unit",
     age: str = "age",
-    failed: Collection[Any] | bool = False,
+    failed: Collection[Any] | Mapping[Any, str] | bool = False,
     suspended: Collection[Any] = (),
     signals: Sequence[str] | None = None,
     conditions: Sequence[str] = (),
-    threshold: Threshold | None = None,
+    attributes: Sequence[str] = (),
+    thresholds: Threshold | Sequence[Threshold] = (),
+    signal_units: Mapping[str, str] | None = None,
     age_unit: str = "cycles",
     rul_cap: float | None = None,
 ) -> Fleet:
@@ -30,35 +33,56 @@ def make_fleet(
     Args:
         readings: One row for each unit and age, in any order.
         unit, age: The columns that hold them.
-        failed: The ids of the units that failed at their last reading, or True for all of them.
+        failed: The ids of the units that failed at their last reading, a dict from those ids to their failure
+            modes, or True for all units.
         suspended: The ids of those that were removed while working. The rest are running.
         signals: The columns to learn from. By default, all the others.
         conditions: The columns that are operating conditions, as against symptoms.
-        threshold: A limit on a signal at which a unit has failed.
+        attributes: The columns that are static facts about a unit, such as its make.
+        thresholds: One or more limits on signals, at which a unit has failed.
+        signal_units: The engineering unit of each signal, for the wording of rules and reasons.
         rul_cap: Accuracy matters most below this remaining life.
     """
-    others = [name for name in readings if name not in (unit, age)] if signals is None else signals
-    limited = [threshold.signal] if threshold else []
-    names = list(dict.fromkeys([*others, *conditions, *limited]))
+    limits = [thresholds] if isinstance(thresholds, Threshold) else thresholds
+    declared = [*names_in(conditions), *names_in(attributes), *(limit.signal for limit in limits)]
+    readings = readings.rename(columns=str)
+    unit, age = str(unit), str(age)
+    others = [name for name in readings if name not in (unit, age)] if signals is None else names_in(signals)
+    names = list(dict.fromkeys([*others, *declared]))
     _check_columns(readings, unit, age, names)
     rows = readings[names].assign(unit_id=readings[unit].map(str, na_action="ignore"), age=readings[age])
+    fleet = Fleet.from_frames(
+        _lives(rows, unit, failed, suspended),
+        rows,
+        conditions=conditions,
+        attributes=attributes,
+        thresholds=thresholds,
+        signal_units=signal_units,
+        age_unit=age_unit,
+        rul_cap=rul_cap,
+    )
+    for name in others if signals is None else ():
+        if name not in declared and (sign := _sign_of_a_label(fleet, name)):
+            raise DataError(
+                f'"{name}" {sign}, so a model would read the answer from it. Drop it or, if it is known while a unit '
+                "runs, list it in signals=[…]."
+            )
+    return fleet
+
+
+def _lives(rows: pd.DataFrame, unit: str, failed: Collection[Any] | bool, suspended: Collection[Any]) -> pd.DataFrame:
     lives = rows.groupby("unit_id", as_index=False, observed=True)["age"].max().assign(outcome="running")
     if isinstance(failed, bool):
         failed = list(lives["unit_id"]) if failed else []
     for outcome, units in (("failed", failed), ("suspended", suspended)):
-        ids = {str(each) for each in ([units] if isinstance(units, str) else units)}
+        ids = {str(each) for each in (units if pd.api.types.is_list_like(units) else [units])}
         for stranger in sorted(ids - set(lives["unit_id"])):
             raise SettingError(f'{outcome} names "{stranger}", which is not an id in the column "{unit}".')
+        for twice in sorted(ids & set(lives.loc[lives["outcome"] != "running", "unit_id"])):
+            raise SettingError(f'"{twice}" is both failed and suspended. A life ends in one way: list it once.')
         lives.loc[lives["unit_id"].isin(ids), "outcome"] = outcome
-    facts = {"conditions": tuple(conditions), "thresholds": (threshold,) if threshold else ()}
-    fleet = Fleet.from_frames(lives, rows, age_unit=age_unit, rul_cap=rul_cap, **facts)
-    for name in fleet.symptoms if signals is None else ():
-        if name not in limited and _is_label(fleet, name):
-            raise DataError(
-                f'"{name}" runs one way to the same last value in every failed life, as a label or a countdown does, '
-                "so a model would read the answer from it. Drop it or, if it is measured, list it in signals=[…]."
-            )
-    return fleet
+    modes = {str(each): mode for each, mode in failed.items()} if isinstance(failed, Mapping) else {}
+    return lives.assign(failure_mode=[modes.get(each) for each in lives["unit_id"]])
 
 
 def _check_columns(readings: pd.DataFrame, unit: str, age: str, signals: list[str]) -> None:
@@ -74,8 +98,23 @@ def _check_columns(readings: pd.DataFrame, unit: str, age: str, signals: list[st
             raise DataError(f'"{name}" cannot be a signal. Drop or rename it, or list the signals in signals=[…].')
 
 
-def _is_label(fleet: Fleet, name: str) -> bool:
-    paths = fleet.select(fleet.lives.index[fleet.failed]).readings[name].dropna().groupby(level=0)
-    if paths.ngroups < _LIVES_TO_TELL_A_LABEL or paths.last().nunique() > 1 or (paths.nunique() < 2).any():
-        return False
-    return bool(paths.is_monotonic_increasing.all() or paths.is_monotonic_decreasing.all())
+def _sign_of_a_label(fleet: Fleet, name: str) -> str | None:
+    """How a column shows that it was filled in with hindsight, as the middle of a sentence; None if it does not."""
+    column = fleet.readings[name].dropna()
+    of_failed = column[fleet.failed[column.index.get_level_values(0)]]
+    paths, numeric = of_failed.groupby(level=0), column.dtype.kind == "f"
+    if paths.ngroups < _LIVES_TO_TELL_A_LABEL:
+        return None
+    last, varied = paths.last(), paths.nunique() > 1
+    if numeric and varied.all() and last.nunique() == 1:
+        if paths.is_monotonic_increasing.all() or paths.is_monotonic_decreasing.all():
+            return "runs one way to the same last value in every failed life, as a label or a countdown does"
+    elif not varied.any():
+        beyond_end = last - fleet.lives["age"].loc[last.index] if numeric else pd.Series(dtype=float)
+        if last.nunique() > 1 and beyond_end.round(6).nunique() == 1:
+            return "gives the age at which each failed life ended"
+        # Serial numbers differ between failed and other lives too, but they do not repeat.
+        repeats, rest = 2 * last.nunique() <= len(last), column.drop(last.index, level=0)
+        if repeats and (~fleet.failed).sum() >= _LIVES_TO_TELL_A_LABEL and not rest.isin(last).any():
+            return "is the same throughout each failed life, at values that no other life has"
+    return None

@@ -1,14 +1,16 @@
 """The library as an analyst meets it: fit a model to a fleet, and ask it questions that are answered in frames."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from rulcore.curves import Curves
-from rulcore.errors import DataError, SettingError
+from rulcore.errors import DataError, NotEnoughData, SettingError
 from rulcore.estimates import default_horizon, summarise, with_limits
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.evaluation.leaderboard import by_cross_validation
@@ -18,23 +20,34 @@ from rulcore.plots import Plot, survival_curve
 from rulcore.predictor import Predictor
 from rulcore.training import train
 
+_TRIAL_OPTIONS = ("folds", "calibrate")  # The options of `auto` that govern a named model too.
+
 
 @dataclass(frozen=True, repr=False)
 class FittedModel:
     """A fitted, calibrated model. It answers for the running units of a fleet: the one it was fitted to, or another.
 
     Attributes:
+        age_unit: That of the fleet it was fitted to. It answers for no other.
+        horizon: The default for `p_fail`: about a fifth of a typical life of that fleet.
         reason: Why this model was chosen.
         held_out: Its estimates for units that it had not seen, for `plots.calibration` and `plots.alpha_lambda`.
     """
 
     _predictor: Predictor
+    age_unit: str
+    horizon: float
     reason: str = ""
     held_out: HeldOut | None = None
 
     @property
     def name(self) -> str:
         return self._predictor.model.name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to know about the fit, such as the signals that were left out."""
+        return self._predictor.model.notes
 
     @property
     def patterns(self) -> pd.DataFrame:
@@ -45,22 +58,22 @@ class FittedModel:
         return f"<FittedModel {self.name}. {self.reason}>"
 
     def estimate(
-        self, fleet: Fleet, *, horizon: float | None = None, conditions: Mapping[str, float] | None = None
+        self, fleet: Fleet, *, horizon: float | None = None, what_if: Mapping[str, float] | None = None
     ) -> pd.DataFrame:
-        """One row a running unit, with the columns of `fleet_rul`.
+        """One row a running unit, with the estimates of `fleet_rul`.
 
         Args:
-            horizon: `p_fail` is the chance of failing within this. By default, about a fifth of a typical life.
-            conditions: Operating conditions to hold from now on, for the models that can forecast from them.
+            horizon: `p_fail` is the chance of failing within this.
+            what_if: Operating conditions to hold from now on, for the models that can forecast from them.
         """
-        points = _running(fleet)
-        return summarise(
-            self._forecast(fleet, points, conditions), fleet, points, horizon or default_horizon(fleet.lives)
-        )
+        if horizon is not None and not horizon > 0:
+            raise SettingError(f"horizon must be above 0, not {horizon}.")
+        points = self._running(fleet)
+        return summarise(self._forecast(fleet, points, what_if), fleet, points, horizon or self.horizon)
 
     def explain(self, fleet: Fleet) -> pd.DataFrame:
         """The reasons for each running unit's estimate, with the columns of `explanations`."""
-        points = _running(fleet)
+        points = self._running(fleet)
         rows = [
             (unit, rank, reason.text, reason.effect)
             for unit, reasons in zip(
@@ -70,34 +83,59 @@ class FittedModel:
         ]
         return pd.DataFrame(rows, columns=["unit_id", "rank", "text", "effect"]).astype({"effect": float})
 
-    def curves(self, fleet: Fleet) -> Curves:
+    def curves(self, fleet: Fleet, *, what_if: Mapping[str, float] | None = None) -> Curves:
         """Each running unit's survival curve, in the order of `estimate`."""
-        return self._forecast(fleet, _running(fleet)).curves
+        return self._forecast(fleet, self._running(fleet), what_if).curves
 
-    def plot(self, fleet: Fleet, unit_id: Any) -> Plot:
+    def plot(self, fleet: Fleet, unit_id: Any, *, what_if: Mapping[str, float] | None = None) -> Plot:
         """One running unit's survival curve."""
-        points = _running(fleet)
+        points = self._running(fleet)
         points = points.take(np.flatnonzero(fleet.lives.loc[points.life_id, "unit_id"] == str(unit_id)))
         if not len(points):
             raise SettingError(f'"{unit_id}" is not a running unit of this fleet. `estimate` lists those that are.')
-        return survival_curve(self._forecast(fleet, points).curves, fleet.age_unit)
+        forecast = self._forecast(fleet, points, what_if)
+        if not forecast.curves.known.all():
+            raise NotEnoughData(f'"{unit_id}" has no estimate to plot. {forecast.reason[0]}')
+        return survival_curve(forecast.curves, fleet.age_unit)
 
     def to_json(self) -> str:
-        """The model as versioned text, which every later release reads."""
-        return self._predictor.to_json()
+        """The model as versioned text, which every later release reads. `held_out` is not kept."""
+        facts = {"age_unit": self.age_unit, "horizon": self.horizon, "reason": self.reason}
+        return json.dumps(self._predictor.to_dict() | facts)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(Predictor.from_json(text))
+        """The model that `to_json` gave this text for."""
+        try:
+            stored = json.loads(text)
+            return cls(Predictor.from_dict(stored), stored["age_unit"], stored["horizon"], stored["reason"])
+        except (json.JSONDecodeError, ValidationError, KeyError, TypeError) as error:
+            raise DataError("This is not a stored model. Pass the whole text that `to_json` gave.") from error
 
-    def _forecast(self, fleet: Fleet, points: Points, plan: Mapping[str, float] | None = None) -> Forecast:
+    def _running(self, fleet: Fleet) -> Points:
+        if _checked(fleet).age_unit != self.age_unit:
+            raise SettingError(
+                f"The model counts age in {self.age_unit}, and this fleet in {fleet.age_unit}. Convert its ages if "
+                f'need be, and make it with age_unit="{self.age_unit}".'
+            )
+        if not len(points := fleet.running()):
+            raise DataError("The fleet has no running unit. Give one with units that are neither failed nor suspended.")
+        return points
+
+    def _forecast(self, fleet: Fleet, points: Points, plan: Mapping[str, float] | None) -> Forecast:
         return with_limits(self._predictor.predict(fleet, points, plan), fleet, points)
 
 
 def fit(fleet: Fleet, model: str = "auto", *, seed: int = 0, **options: Any) -> FittedModel:
-    """Fit the named model, with its own `options`, or by default the one that does best on held-out units."""
-    training = train(_checked(fleet), model, {model: options}, seed=seed)
-    return FittedModel(training.champion, training.reason, training.held_out)
+    """Fit the named model, or by default the one that does best on held-out units.
+
+    `options` are the model's own, and `folds` and `calibrate`.
+    """
+    trial = {name: options.pop(name) for name in _TRIAL_OPTIONS if name in options}
+    by_model = {"auto": trial | options} if model == "auto" else {"auto": trial, model: options}
+    training = train(_checked(fleet), model, by_model, seed=seed)
+    horizon = default_horizon(fleet.lives)
+    return FittedModel(training.champion, fleet.age_unit, horizon, training.reason, training.held_out)
 
 
 def evaluate(fleet: Fleet, models: Sequence[str] | None = None, *, seed: int = 0) -> pd.DataFrame:
@@ -109,9 +147,3 @@ def _checked(fleet: Fleet) -> Fleet:
     if not isinstance(fleet, Fleet):
         raise SettingError(f"This takes a Fleet, not a {type(fleet).__name__}. Make one with rulcore.make_fleet.")
     return fleet
-
-
-def _running(fleet: Fleet) -> Points:
-    if not len(points := _checked(fleet).running()):
-        raise DataError("The fleet has no running unit. Give one in which some units are neither failed nor suspended.")
-    return points

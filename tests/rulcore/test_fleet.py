@@ -30,6 +30,8 @@ def test_a_cut_life_is_censored_and_loses_its_later_readings():
         (LIVES.assign(age=[1, -1, 1]), None, 'Unit "a" has an age'),
         (LIVES.assign(unit_id="a"), None, "two lives with one number"),
         (LIVES, READINGS.assign(age=1), 'Unit "b" has two readings at age 1'),
+        (LIVES, READINGS.assign(age=[8, 6, 2, 1]), 'Unit "a" has a reading at age 6, outside its life'),
+        (LIVES.assign(age=pd.Timedelta(days=9)), None, "ages of the lives are not numbers"),
         (LIVES, READINGS.assign(unit_id="z"), 'Unit "z" has readings of a life that is not among'),
     ],
 )
