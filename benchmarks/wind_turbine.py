@@ -50,7 +50,7 @@ FEATURES = [
 class InProcess(Cluster):
     """Fifty files are read sooner than workers start."""
 
-    def mapper(self, heavy: bool) -> type[map]:
+    def mapper(self, heavy: bool, *modules: str) -> type[map]:
         return map
 
 

@@ -52,7 +52,7 @@ class _Load:
         self.damaged: dict[tuple[str, int], Version] = {}
 
     def run(self, files: list[Found], cluster: Cluster) -> list[Version]:
-        mapper = cluster.mapper(heavy=sum(map(_work_for_workers, files)) > _CLUSTER_BYTES)
+        mapper = cluster.mapper(sum(map(_work_for_workers, files)) > _CLUSTER_BYTES, parse_batch.__module__)
         archives = any(is_archive(found.path) for found in files)
         # How many files an archive holds is not known until it has been read.
         with progress(f"{self.ledger.fleet}: reading files", None if archives else len(files)) as self.bar:

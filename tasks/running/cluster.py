@@ -1,8 +1,5 @@
 """Running batches of work on Dask."""
 
-import logging
-import os
-import sys
 import time
 import warnings
 from collections import deque
@@ -13,11 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rulcore.errors import RulError
+from tasks.running.local_workers import local_cluster, prepare_workers
 
 if TYPE_CHECKING:
-    from distributed import Client, Future, LocalCluster
-
-log = logging.getLogger(__name__)
+    from distributed import Client, Future
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -25,24 +21,6 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 _UNDER_WAY_PER_THREAD, _HELD_PER_THREAD = 2, 8
 _CONNECT_SECONDS, _CONNECT_ATTEMPTS = 5, 3
 _WORKERLESS_SECONDS = 30
-_WORKER_ENVIRONMENT = {
-    "OMP_NUM_THREADS": 1,
-    "MKL_NUM_THREADS": 1,
-    "OPENBLAS_NUM_THREADS": 1,
-    # With Dask's own thresholds every NumPy temporary is mapped afresh, which takes 40% of a worker's time.
-    "MALLOC_TRIM_THRESHOLD_": 2**27,
-    "MALLOC_MMAP_THRESHOLD_": 2**25,
-    # A tasks.py in the user's folder must not stand in for our package.
-    "PYTHONSAFEPATH": 1,
-}
-_LOCAL = {
-    "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
-    "distributed.worker.profile.enabled": False,
-    # Workers are forked from one process that has done the imports for all of them.
-    "distributed.worker.multiprocessing-method": "spawn" if sys.platform != "linux" else "forkserver",
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-}
 
 
 class ClusterFault(RulError):
@@ -62,8 +40,13 @@ class Cluster:
         self._open = ExitStack()
         self._refusals, self._reason = 0, ""
 
-    def mapper(self, heavy: bool) -> Mapper:
-        """A lazy, ordered `map`. Work that is not `heavy` stays in this process, unless a cluster is configured."""
+    def mapper(self, heavy: bool, *modules: str) -> Mapper:
+        """A lazy, ordered `map`. Work that is not `heavy` stays in this process, unless a cluster is configured.
+
+        `modules` are those that the work will need, which local workers can start to import at once.
+        """
+        if heavy and not self.address:
+            prepare_workers(*modules)
         return self._map_on_cluster if heavy or self.address else map
 
     def close(self) -> None:
@@ -73,7 +56,7 @@ class Cluster:
     def _map_on_cluster(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         futures: deque[Future] = deque()
         for item in items:
-            client, threads = self._connected(function)
+            client, threads = self._connected()
             with warnings.catch_warnings():
                 # Data sent with its task stays with the scheduler, and so survives the loss of a worker.
                 warnings.filterwarnings("ignore", "Sending large graph")
@@ -133,7 +116,7 @@ class Cluster:
         cure = "Check it, or take `address` out of" if self.address else "Set fewer `workers` under"
         return ClusterFault(f"{where} {what}. {cure} [dask] in rul.toml.", self._refusals < _CONNECT_ATTEMPTS)
 
-    def _connected(self, function: Callable[[Any], Any]) -> tuple["Client", int]:
+    def _connected(self) -> tuple["Client", int]:
         """The client, and the number of the cluster's threads."""
         from distributed import Client
 
@@ -141,7 +124,7 @@ class Cluster:
             # Every later step would wait just as long for the same answer.
             if self._refusals >= _CONNECT_ATTEMPTS:
                 raise self._fault(self._reason)
-            target = self.address or self._start_local(function)
+            target = self.address or self._open.enter_context(local_cluster(self._workers, self._scratch))
             try:
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Mismatched versions")
@@ -160,34 +143,3 @@ class Cluster:
         if any(theirs != ours for theirs in client.run(version, "rulcore", on_error="return").values()):
             self._refusals = _CONNECT_ATTEMPTS
             raise self._fault(f"has workers that lack rulcore {ours}, which every one of them needs")
-
-    def _start_local(self, function: Callable[[Any], Any]) -> "LocalCluster":
-        import dask
-        from dask.system import CPU_COUNT
-        from distributed import LocalCluster
-        from distributed.utils import get_mp_context
-
-        self._open.enter_context(dask.config.set(_LOCAL))
-        # Dask passes the workers' environment on by changing this process's own.
-        self._open.callback(_restore_environment, dict(os.environ))
-        if sys.platform == "linux":
-            get_mp_context().set_forkserver_preload(["distributed", getattr(function, "func", function).__module__])
-        log.info("Starting %d Dask workers.", self._workers or CPU_COUNT)
-        cluster = LocalCluster(
-            n_workers=self._workers or CPU_COUNT,
-            threads_per_worker=1,
-            memory_limit=None,
-            host="127.0.0.1",
-            protocol="tcp",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            local_directory=str(self._scratch / "dask"),
-            silence_logs=logging.CRITICAL,
-        )
-        return self._open.enter_context(cluster)
-
-
-def _restore_environment(earlier: dict[str, str]) -> None:
-    for name in os.environ.keys() - earlier.keys():
-        del os.environ[name]
-    os.environ.update(earlier)

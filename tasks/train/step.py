@@ -54,7 +54,7 @@ def train_model(run: Run, name: str, prepared: Prepared, model: str | None = Non
 
 def training_mapper(run: Run, fleet: Fleet, many: bool = True) -> Mapper:
     """Where cross-validation runs, for one model or `many`."""
-    return run.cluster.mapper(heavy=many and fleet.readings.size > _CLUSTER_VALUES)
+    return run.cluster.mapper(many and fleet.readings.size > _CLUSTER_VALUES, train.__module__, "sklearn.ensemble")
 
 
 def fit_once(run: Run, name: str, fleet: Fleet, history: History, model: str, backfill: bool = False) -> str:
