@@ -1,17 +1,20 @@
 """What a unit's remaining life would be under planned operating conditions."""
 
+import math
 from collections.abc import Sequence
+
+import pandas as pd
 
 from flows.terminal.display import print_table
 from rulcore.degradation.what_if import WHAT_IF_MODELS
 from rulcore.errors import SettingError
 from rulcore.estimates import default_horizon, summarise, with_limits
-from rulcore.fleet import Fleet
 from rulcore.predictor import Predictor
 from rulcore.training import train
 from warehouse.database.publish import open_published
 from warehouse.database.store import Store
 from warehouse.history.fleets import lives_with_age, load_fleet
+from warehouse.lives.derive import History
 from warehouse.lives.stored import stored_history
 from warehouse.results.models import load_model
 from warehouse.settings.fleet import FleetSettings
@@ -26,10 +29,12 @@ def print_what_if(workspace: Workspace, fleet: str, unit_id: str, assignments: S
     with open_published(workspace) as connection:
         store = Store(workspace, connection)
         history = stored_history(store, fleet)
-        whole = load_fleet(store, history, fleet, settings)
-        predictor = _predictor(store, fleet, whole, settings)
-    lives = lives_with_age(history, fleet)
-    unit = whole.select(lives.index[(lives["unit_id"] == unit_id) & (lives["outcome"] == "running")])
+        lives = lives_with_age(history, fleet)
+        present = lives.index[(lives["unit_id"] == unit_id) & (lives["outcome"] == "running")]
+        unit, predictor = (
+            load_fleet(store, history, fleet, settings, present),
+            _predictor(store, history, fleet, settings),
+        )
     points = unit.running()
     forecasts = {
         "as now": predictor.predict(unit, points),
@@ -43,7 +48,7 @@ def print_what_if(workspace: Workspace, fleet: str, unit_id: str, assignments: S
             columns
         ].to_numpy()
     ]
-    print(f"\nWhat if, by the {predictor.model.name} model, in {whole.age_unit}:")
+    print(f"\nWhat if, by the {predictor.model.name} model, in {unit.age_unit}:")
     print_table(["conditions", *columns], rows)
 
 
@@ -51,14 +56,13 @@ def _parse(assignments: Sequence[str]) -> dict[str, float]:
     plan = {}
     for assignment in assignments:
         name, _, value = assignment.rpartition("=")
-        try:
-            plan[name.strip()] = float(value)
-        except ValueError:
-            raise SettingError(f'--what-if cannot read "{assignment}". Write a name and a number: load=0.8') from None
+        plan[name.strip()] = float(pd.to_numeric(value, errors="coerce"))
+        if not name.strip() or not math.isfinite(plan[name.strip()]):
+            raise SettingError(f'--what-if cannot read "{assignment}". Write a name and a number: load=0.8')
     return plan
 
 
-def _predictor(store: Store, name: str, fleet: Fleet, settings: FleetSettings) -> Predictor:
+def _predictor(store: Store, history: History, name: str, settings: FleetSettings) -> Predictor:
     """The champion if it takes planned conditions, else a stored model that does, else one fitted for the occasion."""
     model_id = store.value(
         """SELECT model_id FROM models WHERE fleet = ? AND stored AND NOT backfill AND list_contains(?, model)
@@ -68,9 +72,10 @@ def _predictor(store: Store, name: str, fleet: Fleet, settings: FleetSettings) -
     )
     if model_id:
         return load_model(store, model_id).predictor
-    if not fleet.thresholds:
+    if not settings.threshold:
         raise SettingError(
             "What-if needs a model that forecasts from operating conditions. Set a threshold on a signal, or run "
             "`rul train --model cox-varx` once; `rul train` then restores the usual champion."
         )
+    fleet = load_fleet(store, history, name, settings)
     return train(fleet, _QUICK_TO_FIT, settings.models, seed=settings.seed).champion

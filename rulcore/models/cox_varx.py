@@ -1,14 +1,13 @@
 """`cox-varx`: each matched life's own dynamics, run forward from the unit's past (Zhu, 2021)."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from rulcore.arrays import Array, Floats
+from rulcore.arrays import Array, Bools, Floats
 from rulcore.fleet import Fleet, Points
 from rulcore.models.base import Forecast
 from rulcore.models.similarity import SimilarityModel
@@ -23,6 +22,7 @@ _MOST_TESTED_LIVES = 25
 _MOST_KEPT = 8
 # A gentler duty must have room to show what it buys.
 _LONGER_FOR_PLANS = 4
+_OPEN_ENDED = "Some of its forecasts never reach failure, so the plan's effect may be greater than this shows."
 
 
 class CoxVarxModel(SimilarityModel):
@@ -64,7 +64,17 @@ class CoxVarxModel(SimilarityModel):
         scaling, first = self.index.scaling, len(self.index.scaling.signals)
         positions = {self.conditions.index(name): value for name, value in plan.items()}
         scaled = {k: (value - scaling.low[first + k]) / scaling.width[first + k] for k, value in positions.items()}
-        forecast = self._forecast(fleet, points, partial(self._suggest, plan=scaled))
+        open_ended: list[bool] = []
+
+        def suggest(track: Track, found: Matches) -> Floats:
+            suggested, ended = self._run(track, found, scaled)
+            open_ended.append(not ended.all())
+            return suggested
+
+        forecast = self._forecast(fleet, points, suggest)
+        unsure = np.zeros(len(points), bool)
+        unsure[forecast.status != "insufficient_data"] = open_ended
+        forecast = forecast.flag(unsure, "extrapolated", _OPEN_ENDED)
         for condition, value in scaled.items():
             name = self.conditions[condition]
             reason = f"{name} = {plan[name]:g} lies outside the range from which its effect was learned."
@@ -105,7 +115,11 @@ class CoxVarxModel(SimilarityModel):
         """The series that a VARX forecasts, and its inputs."""
         return track.table[:, [0, *(1 + k for k in self.kept)]], track.table[:, 1 + len(self.index.scaling.signals) :]
 
-    def _suggest(self, track: Track, found: Matches, plan: Mapping[int, float] | None = None) -> Floats:
+    def _suggest(self, track: Track, found: Matches) -> Floats:
+        return self._run(track, found, {})[0]
+
+    def _run(self, track: Track, found: Matches, plan: Mapping[int, float]) -> tuple[Floats, Bools]:
+        """The remaining life that each match suggests under a plan, and whether its forecast came to a failure."""
         series, inputs = self._split(track)
         future = np.empty((self.horizon, inputs.shape[1]))
         for k, past in enumerate(inputs.T):
@@ -121,4 +135,5 @@ class CoxVarxModel(SimilarityModel):
             future[:, list(plan)] = list(plan.values())
             steps = run(future)
         # A forecast that never fails says nothing of when. The matched life itself still does.
-        return np.where(stalled, found.remaining, steps * self.library.step + self.library.unread[found.lives])
+        suggested = np.where(stalled, found.remaining, steps * self.library.step + self.library.unread[found.lives])
+        return suggested, ~stalled & (steps < len(future))

@@ -131,6 +131,9 @@ def test_cox_varx_publishes_its_graph_and_answers_what_if():
     light, heavy = (what_if(model, fleet, points, {"load": load}).curves.mean() for load in (0.7, 1.4))
     assert np.median(light / heavy) == pytest.approx(2, rel=0.25)
     assert set(what_if(model, fleet, points, {"load": 9}).status) == {"extrapolated"}
+    short_sighted = CoxVarxModel.fit(fleet, horizon=5)
+    assert all("never reach failure" in text for text in what_if(short_sighted, fleet, points, {"load": 0.7}).reason)
+    assert "ok" in what_if(model, fleet, points, {"load": 1.2}).status
 
 
 def test_failures_without_readings_are_not_enough():
