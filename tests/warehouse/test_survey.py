@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from scipy.io import wavfile
 
 from tests.plant import Plant
-from tests.table_files import workbook
+from tests.table_files import source_file, workbook
+from warehouse.readers import read_file
 from warehouse.settings.loading import parse_settings
 from warehouse.survey import proposal
 
@@ -117,6 +119,28 @@ def test_recordings_with_no_sample_rate_get_the_line_to_fill_in(plant, stated, p
     assert plant.workspace.settings().fleet("pumps").vibration.shaft_rpm == 1800
 
 
+@pytest.mark.parametrize(
+    ("names", "series"),
+    [
+        ("fan/DE_{time} fan/NDE_{time}", {("fan", "DE"), ("fan", "NDE")}),
+        ("fan/motor_{time} fan/gear_box_{time}", {("fan", "motor"), ("fan", "gear_box")}),
+        ("fan/{time}_motor fan/{time}_gear", {("fan", "motor"), ("fan", "gear")}),
+        ("fan/p1-{n} fan/p2-{n}", {("fan", "p1"), ("fan", "p2")}),
+        ("pump_1_{time} pump_2_{time}", {("pump_1", "vibration"), ("pump_2", "vibration")}),
+        ("a/a_{n}_{time} b/b_{n}_{time}", {("a", "vibration"), ("b", "vibration")}),
+    ],
+)
+def test_recordings_of_two_sensors_or_machines_in_one_folder_stay_apart(plant, names, series):
+    stream = io.BytesIO()
+    wavfile.write(stream, 12_000, np.sin(np.arange(600)))
+    paths = [f"inbox/{name.format(n=n, time=f'2024031{n}_093000')}.wav" for name in names.split() for n in (1, 2)]
+    files = [source_file(stream.getvalue(), str(plant.write(path, stream.getvalue()))) for path in paths]
+    [source] = init(plant, "inbox").bound_sources("pumps")
+    found = [part for file in files for part in read_file(file, source)]
+    assert {(one.unit_id, *one.channels) for one in found} == series
+    assert len({(one.unit_id, one.channels, one.observed_at, one.meter) for one in found}) == 4
+
+
 def test_many_files_are_judged_by_a_few(plant, monkeypatch):
     for number in range(300):
         plant.write(f"inbox/pump{number}.csv", "hours,x\n1,2\n")
@@ -142,9 +166,18 @@ def test_init_never_replaces_settings_unasked(plant):
 def test_inspect_reads_as_the_settings_say_and_stores_nothing(plant):
     path = plant.write("a.csv", "unit;date;Temp [°C];RUL\nP1;03/04/2024;70,5;3\n;04/04/2024;1;2\nP1;05/04/2024;Bad;1\n")
     assert "3 April or 4 March" in plant.rul("inspect", path, expect=1).out
-    plant.configure('sources = [{ path = "a.csv", date_order = "dmy" }]')
+    plant.configure('sources = [{ path = "a.csv", date_order = "dmy", aliases = { P1 = "north" } }]')
     out = plant.rul("inspect", path).out
-    for words in ("semicolons", "2024-04-03", "70.5", "°C", "left out: a label", "line 3", "1 value missing"):
+    for words in (
+        "semicolons",
+        "1 unit: north",
+        "2024-04-03",
+        "70.5",
+        "°C",
+        "left out: a label",
+        "line 3",
+        "1 value missing",
+    ):
         assert words in out
     assert sorted(file.name for file in plant.root.iterdir()) == ["a.csv", "rul.toml"]
 

@@ -23,7 +23,8 @@ _PUBLISHED = re.compile(r"(train|test)_FD\d{3}", re.IGNORECASE)
 _TRUTH = re.compile(r"RUL_", re.IGNORECASE)
 _KIND = re.compile(r"(?<![a-z])(train|test)", re.IGNORECASE)
 _SUFFIXES = (".txt", ".csv", ".tsv", ".dat", "")
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# Digits must match in one way only, or a row of whole numbers takes exponential time to turn down.
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _FIRST_ROW = re.compile(rf"\s*\d+[ \t,;]+\d+(?:[ \t,;]+{_NUMBER}){{{len(SIGNALS)}}}[ \t,;]*(?:[\r\n]|$)")
 _LONE_NUMBERS = re.compile(r"[\d.\s]*")
 

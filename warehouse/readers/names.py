@@ -28,6 +28,12 @@ _DATES = (
 _TIMES = [re.compile(rf"(?<!\d)(?P<date>{date})(?:{_CLOCK})?(?!\d)") for date in _DATES]
 _EPOCH = re.compile(r"(?<!\d)([12]\d{9})(\d{3})?(?!\d)")
 _NUMBER = re.compile(r"\d{1,18}")
+_POINT = re.compile(
+    r"(?:N?DE|ODE)[HVA]?|FE|[1-9][HVA]|[MP][IO][HVA]|[HV]"
+    r"|(?i:n?de|[xyz]|horizontal|vertical|axial|radial|inboard|outboard|ch(?:annel)?\d\d?)"
+)
+"""The usual names of measuring points: the drive end, bearing 1 horizontal, motor inboard axial and so on."""
+_GAP = re.compile(r"[-_. ]+")
 _SUFFIX = re.compile(r"\.[a-z][a-z0-9]{0,7}$", re.IGNORECASE)
 
 
@@ -88,6 +94,19 @@ def without_time(text: str) -> str:
     for shape in _TIMES[:-1]:  # Twelve bare digits may as well be part of an id.
         text = shape.sub("", text)
     return text.strip("-_. ")
+
+
+def label_in(text: str) -> str:
+    """A name less what orders it, which is its time or else its last number: "motor" for "motor_0012"."""
+    found = next(filter(None, (shape.search(text) for shape in (*_TIMES, _EPOCH))), None)
+    found = found or next(reversed(list(_NUMBER.finditer(text))), None)
+    return (text[: found.start()] + text[found.end() :] if found else text).strip("-_. ")
+
+
+def point_in(name: PurePosixPath) -> str | None:
+    """The measuring point in a file's name, such as "DE_H" in "fan2/fan2_DE_H_0012.wav", if it is a usual one."""
+    of_unit = set(_GAP.split(name.parent.name))
+    return "_".join(word for word in _GAP.split(stem(name)) if _POINT.fullmatch(word) and word not in of_unit) or None
 
 
 def _time_of(match: re.Match[str], settings: Reading) -> datetime | None:

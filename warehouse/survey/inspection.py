@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from warehouse.readers import choose_reader, read_file
+from warehouse.readers.aliases import with_aliases
 from warehouse.readers.base import Events, Ignored, Note, Part, Readings, Rejected, Rows, SourceFile, Unreadable
 from warehouse.readers.snapshot import Snapshot
 from warehouse.readers.table.reader import Table, open_tables, read_tables
@@ -132,7 +133,8 @@ def inspect_file(file: SourceFile, source: BoundSource) -> Inspection:
             tables, notes = open_tables(file, source)
             inspection.notes |= dict.fromkeys(note.text for note in notes)
         inspection.forms = [table.columns.sheet.form for table in tables] or [reader.replace(".", ", ")]
-        for part in read_tables(tables) if tables else read_file(file, source):
+        aliased = (with_aliases(part, source.aliases) for part in read_tables(tables))
+        for part in aliased if tables else read_file(file, source):
             inspection.add(part)
     except (Unreadable, Ignored) as error:
         inspection.verdict = error

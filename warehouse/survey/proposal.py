@@ -6,13 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from rulcore.words import quoted
-from warehouse.files.archives import is_archive
+from warehouse.files.archives import is_archive, is_packed
 from warehouse.files.sources import ledger_path
 from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.labels import words
 from warehouse.settings.reading import BoundSource
 from warehouse.survey.files import one_of_each_series, series_in, shape_of
 from warehouse.survey.findings import EVENTS_IN_NAME, Finding, examine
+from warehouse.survey.naming import with_names
 from warehouse.survey.settings_text import Entry, settings_text
 
 # These keep a survey to seconds. A file that it does not look at stays under `sources`, whose reader still
@@ -64,34 +65,37 @@ class _Survey:
 
     def folder(self, folder: Path) -> Iterator[Entry]:
         """An entry for the folder, and one for each file in it that is not of running units' readings."""
-        series = sorted(
-            series_in(folder, self._root), key=lambda files: not EVENTS_IN_NAME.search(" ".join(words(files[0].stem)))
-        )
-        groups = [
-            group for files in series for group in ([[file] for file in files] if len(files) <= _FEW_FILES else [files])
-        ]
+        groups = self._groups(folder)
         found = [(files, self.file(files[0], outright=False)) for files in groups[:_MOST_SERIES]]
-        readings = [findings[0] for _, findings in found if len(findings) == 1 and findings[0].role == "sources"]
-        usual = max(readings, key=lambda one: sum(one.settings == other.settings for other in readings), default=None)
-        remarks = [
-            f"{files[0].name}: {remark}"
-            for files, findings in found
-            if len(findings) == 1 and findings[0].role == "sources" and usual and findings[0].settings == usual.settings
-            for remark in findings[0].remarks
-        ]
-        if usual or not any(finding.role for _, findings in found for finding in findings) or len(groups) > len(found):
-            whole = Finding("sources", usual.settings if usual else {}, tuple(remarks[:3]))
-            yield Entry(self.path(folder), _standing_for(whole, readings))
-        for files, findings in found:
-            is_usual = usual and [(finding.role, finding.settings) for finding in findings] == [
-                ("sources", usual.settings)
+        readings = [(files, own[0]) for files, own in found if len(own) == 1 and own[0].role == "sources"]
+        settings = [finding.settings for _, finding in readings]
+        usual = max(settings, key=settings.count, default=None)
+        if readings or not any(finding.role for _, own in found for finding in own) or len(groups) > len(found):
+            remarks = [
+                f"{files[0].name}: {remark}"
+                for files, finding in readings
+                if finding.settings == usual
+                for remark in finding.remarks
             ]
+            whole = _standing_for(Finding("sources", usual or {}, tuple(remarks[:3])), [own for _, own in readings])
+            suffixes = {files[0].suffix for files, own in readings if own.recorded and not is_packed(files[0])}
+            tables = {file for files, own in found if not own[0].recorded for file in files}
+            recordings = [file for files in groups for file in files if file.suffix in suffixes and file not in tables]
+            yield Entry(self.path(folder), with_names(whole, recordings, folder))
+        for files, findings in found:
+            is_usual = [(finding.role, finding.settings) for finding in findings] == [("sources", usual)]
             if not is_usual and findings[0].role:
                 # A pattern cannot claim a file for two lists, and a file named outright can.
                 paths = (
                     [self._pattern(files, folder)] if len(files) > 1 and len(findings) == 1 else map(self.path, files)
                 )
                 yield from (Entry(path, finding) for path in paths for finding in findings)
+
+    def _groups(self, folder: Path) -> list[list[Path]]:
+        """The files to judge together, with likely events first. Those of a short series are judged one by one."""
+        series = series_in(folder, self._root)
+        series.sort(key=lambda files: not EVENTS_IN_NAME.search(" ".join(words(files[0].stem))))
+        return [group for files in series for group in ([[f] for f in files] if len(files) <= _FEW_FILES else [files])]
 
     def _pattern(self, files: list[Path], folder: Path) -> str:
         within = shape_of(glob.escape(files[0].relative_to(folder).as_posix()))

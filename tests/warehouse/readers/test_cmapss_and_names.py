@@ -31,6 +31,10 @@ def test_a_damaged_cmapss_file_is_refused(text):
         read(text, "train_FD001.txt")
 
 
+def test_rows_of_whole_numbers_of_another_width_are_turned_down_at_once():
+    assert not cmapss.recognises(source_file(",".join(["20480"] * 25) + "\n", "counts.csv"), SOURCE)
+
+
 def test_true_lives_are_not_readings():
     with pytest.raises(Ignored, match="rul evaluate"):
         read("112 \n98 \n" * 130, "RUL_FD002.txt")

@@ -10,7 +10,7 @@ import numpy as np
 
 from rulcore.words import abridged
 from warehouse.readers.base import Note, Part, SourceFile, Unreadable
-from warehouse.readers.names import number_in, read_name, stem, time_in, without_time
+from warehouse.readers.names import Named, number_in, point_in, read_name, stem, time_in, without_time
 from warehouse.readers.snapshot import Snapshot
 from warehouse.readers.table.cells.labels import matches
 from warehouse.readers.waveform.rates import RATE_ERROR, is_ramp
@@ -29,7 +29,11 @@ from warehouse.settings.reading import BoundSource
 def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> Iterator[Part]:
     """A snapshot for each set of the recording's channels that share a length and a rate."""
     yield from map(Note, recording.notes)
-    traces = _name(recording.traces, read_name(file.name, source).channel, source)
+    named = read_name(file.name, source)
+    if source.names is None and not source.vibration.channels:
+        # Otherwise the files of two sensors would pass for one channel, and the later would hide the earlier's fault.
+        named = replace(named, channel=point_in(file.name))
+    traces = _name(recording.traces, named.channel, source)
     traces = [trace for trace in traces if not matches(str(trace.name), source.ignore)]
     check_size(sum(len(trace.values) for trace in traces))
     tachometers = [trace for trace in traces if is_tachometer(str(trace.name), source)]
@@ -49,7 +53,7 @@ def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> It
     stated = source.vibration.sample_rate
     for rate in {rate for _, rate in alike if stated and abs(rate / stated - 1) > RATE_ERROR}:
         yield Note(f"Its own sample rate of {rate:g} Hz is used, not sample_rate = {stated:g}.")
-    place = _place(file, source, recording.started_at)
+    place = _place(file, named, source, recording.started_at)
     if not place.keys() & {"meter", "observed_at"}:
         place |= {"meter": 0.0, "age_unit": source.age_unit or "snapshots"}
         yield Note("Its name has no time or number, so it stands at age 0. Name a unit's recordings by their times.")
@@ -97,9 +101,9 @@ def _rate(trace: Trace, source: BoundSource) -> float:
     return float(rate)
 
 
-def _place(file: SourceFile, source: BoundSource, started_at: datetime | None) -> dict[str, Any]:
+def _place(file: SourceFile, named: Named, source: BoundSource, started_at: datetime | None) -> dict[str, Any]:
     """The snapshot's unit, and its time or number. The path comes first, since a logger's clock is often unset."""
-    named, own, folder = read_name(file.name, source), stem(file.name), file.name.parent
+    own, folder = stem(file.name), file.name.parent
     # In "pump3/2024-03-14/10-30.wav" the folder is part of the time.
     dated = not without_time(folder.name) and time_in(folder.name, source) is not None
     place: dict[str, Any] = {"unit_id": named.unit or (folder.parent if dated else folder).name or own}

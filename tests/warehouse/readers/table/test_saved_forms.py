@@ -196,7 +196,7 @@ def test_a_sheet_for_each_unit():
         read(workbook(**sheets), "pumps.xlsx", sheet="Data")
 
 
-def test_a_unit_merged_down_its_rows_and_a_stray_cell_far_away():
+def test_a_unit_merged_down_its_rows_and_a_stray_cell_far_away(monkeypatch):
     def save(stray):
         stream = io.BytesIO()
         with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
@@ -208,8 +208,11 @@ def test_a_unit_merged_down_its_rows_and_a_stray_cell_far_away():
         return stream.getvalue()
 
     assert read(save(None), "pumps.xlsx")["unit_id"] == ["P1", "P1"]
-    with pytest.raises(Unreadable, match="column XFD and row 1,048,576"):
+    with pytest.raises(Unreadable, match="limit of 30,000,000 cells"):
         read(save("x"), "pumps.xlsx")
+    monkeypatch.setattr("warehouse.readers.table.formats.workbook.MAX_SHEET_CELLS", 8)
+    with pytest.raises(Unreadable, match="stray cells"):
+        read(save(None), "pumps.xlsx")
 
 
 @pytest.mark.parametrize(

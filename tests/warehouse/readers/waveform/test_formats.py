@@ -194,6 +194,9 @@ def test_arrays_that_are_no_recording_are_refused_with_the_cause(content, messag
         ),
         ("fan/2024-03-14/10-30.wav", {}, ("fan", "vibration", datetime(2024, 3, 14, 10, 30), None)),
         ("fan/de_2024-03-14.wav", {"names": "{unit}/{channel}_{time}"}, ("fan", "de", datetime(2024, 3, 14), None)),
+        ("fan/0012_NDE_2H.wav", {}, ("fan", "NDE_2H", None, 12)),
+        ("fan/0012_ch2.wav", {}, ("fan", "ch2", None, 12)),
+        ("line X/line_X_12.wav", {}, ("line X", "vibration", None, 12)),
         ("all/105.wav", {"names": "{unit}"}, ("105", "vibration", None, 0)),
     ],
 )

@@ -1,6 +1,5 @@
 """Excel and OpenDocument workbooks."""
 
-import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,8 +18,10 @@ from warehouse.readers.table.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
 from warehouse.readers.table.sheet import Batch, NoTable, Sheet
 from warehouse.settings.reading import Reading
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
-_SCAN_BYTES = 2**24
+_TOO_MANY_CELLS = (
+    f"A sheet reaches over more than the limit of {MAX_SHEET_CELLS:,} cells. Delete any stray cells far from the "
+    "table, or export it as CSV."
+)
 
 
 def sheets(file: SourceFile, settings: Reading) -> Iterator[Sheet]:
@@ -51,33 +52,20 @@ def _damage_named() -> Iterator[None]:
     except (Unreadable, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # A panic in calamine's Rust is no Exception.
+        if "Cell limit exceeded" in str(error):  # Its own limit, which it checks before it takes the memory.
+            raise Unreadable(_TOO_MANY_CELLS) from None
         raise Unreadable(
             f"The workbook is damaged, cut short or locked with a password ({error}). Save it again as .xlsx."
         ) from None
 
 
 def _check_size(file: SourceFile) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far from the table could ask for all of memory."""
-    too_large = Unreadable(f"A workbook may unpack to {MAX_WORKBOOK_BYTES >> 30} GB. Export it as CSV.")
-    if file.size > MAX_WORKBOOK_BYTES:
-        raise too_large
-    if file.read(2) != b"PK":
-        return
-    with file.open() as stream, zipfile.ZipFile(stream) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
-            raise too_large
-        for name in (name for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml")):
-            with archive.open(name) as member:
-                letters, row = b"A", 1
-                while text := member.read(_SCAN_BYTES):
-                    columns, rows = zip((letters, b"1"), *_FILLED_CELL.findall(text), strict=True)
-                    letters, row = max(set(columns), key=lambda name: (len(name), name)), max(row, *map(int, set(rows)))
-            width = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
-            if width * row > MAX_SHEET_CELLS:
-                raise Unreadable(
-                    f"A sheet reaches to column {letters.decode()} and row {row:,}, and the limit is "
-                    f"{MAX_SHEET_CELLS:,} cells. Delete any stray cells, or export it as CSV."
-                )
+    size = file.size
+    if file.read(2) == b"PK":
+        with file.open() as stream, zipfile.ZipFile(stream) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+    if size > MAX_WORKBOOK_BYTES:
+        raise Unreadable(f"A workbook may unpack to {MAX_WORKBOOK_BYTES >> 30} GB. Export it as CSV.")
 
 
 def _titles(book: CalamineWorkbook, wanted: str | None) -> list[str]:
@@ -93,6 +81,9 @@ def _titles(book: CalamineWorkbook, wanted: str | None) -> list[str]:
 def _grid(book: CalamineWorkbook, title: str) -> list[list[Any]]:
     """The cells from A1 on. A cell merged down a column, as a unit's name often is, fills each of its rows."""
     sheet = book.get_sheet_by_name(title)
+    last_row, last_column = sheet.end or (0, 0)
+    if (last_row + 1) * (last_column + 1) > MAX_SHEET_CELLS:
+        raise Unreadable(_TOO_MANY_CELLS)
     grid: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.height else []
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         if left == right and top < len(grid) and left < len(grid[top]):

@@ -119,6 +119,7 @@ def _blocks(data: bytes) -> Iterator[bytes]:
 def _trace(name: str | None, response: _Function) -> Trace:
     samples = _samples(response)
     unit = response.axis_unit if seconds_in(response.axis_unit) else "s"
+    rate: float | None
     if response.step is None:
         rate = rate_of_times(Trace(None, samples["x"].astype(float), unit=unit))
     else:
