@@ -127,6 +127,8 @@ def test_recordings_with_no_sample_rate_get_the_line_to_fill_in(plant, stated, p
         ("fan/{time}_motor fan/{time}_gear", {("fan", "motor"), ("fan", "gear")}),
         ("fan/p1-{n} fan/p2-{n}", {("fan", "p1"), ("fan", "p2")}),
         ("pump_1_{time} pump_2_{time}", {("pump_1", "vibration"), ("pump_2", "vibration")}),
+        ("fan/2024-03-14/10-{n}0 fan/2024-03-14/11-{n}0", {("fan", "vibration")}),
+        ("fan/2024-03-14/DE_10-{n}0 fan/2024-03-14/NDE_10-{n}0", {("fan", "DE"), ("fan", "NDE")}),
         ("a/a_{n}_{time} b/b_{n}_{time}", {("a", "vibration"), ("b", "vibration")}),
     ],
 )

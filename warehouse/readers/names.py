@@ -96,6 +96,11 @@ def without_time(text: str) -> str:
     return text.strip("-_. ")
 
 
+def in_dated_folder(name: PurePosixPath) -> bool:
+    """Whether the folder is part of the time, as in "pump3/2024-03-14/10-30.wav"."""
+    return bool(name.parent.name) and not without_time(name.parent.name)
+
+
 def label_in(text: str) -> str:
     """A name less what orders it, which is its time or else its last number: "motor" for "motor_0012"."""
     found = next(filter(None, (shape.search(text) for shape in (*_TIMES, _EPOCH))), None)

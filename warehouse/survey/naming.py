@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from rulcore.words import quoted_list
-from warehouse.readers.names import label_in, point_in, stem
+from warehouse.readers.names import in_dated_folder, label_in, point_in, stem
 from warehouse.settings.patterns import compile_pattern
 from warehouse.survey.findings import Finding
 
@@ -26,7 +26,7 @@ def with_names(finding: Finding, recordings: list[Path], folder: Path) -> Findin
     field, lead = ("unit", "") if flat else ("channel", "{unit}/")
     seen = f"The names of recordings in one folder differ, as in {quoted_list(labels, 3)}."
     files = [file for files in by_folder.values() for file in files]
-    for pattern in _patterns(field):
+    for pattern in () if any(map(in_dated_folder, files)) else _patterns(field):
         fits = compile_pattern(lead + pattern, path=True).fullmatch
         if all((m := fits(f"{file.parent}/{stem(file)}")) and m[field] == label_in(stem(file)) for file in files):
             return finding.with_settings(f"{seen} That is taken to name the {field}: check it.", names=lead + pattern)
@@ -40,7 +40,8 @@ def _rival_labels(files: list[PurePosixPath]) -> list[str]:
     """What the names in one folder differ in, unless that is a serial number or a usual measuring point."""
     by_point = defaultdict(list)
     for file in files:
-        by_point[point_in(file)].append(label_in(stem(file)))
+        text = f"{file.parent.name} {stem(file)}" if in_dated_folder(file) else stem(file)
+        by_point[point_in(file)].append(label_in(text))
     for labels in by_point.values():
         distinct = sorted(set(labels))
         worded = len({re.sub(r"[\d\W_]+", "", label) for label in distinct}) > 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from rulcore.words import abridged
 from warehouse.readers.base import Note, Part, SourceFile, Unreadable
-from warehouse.readers.names import Named, number_in, point_in, read_name, stem, time_in, without_time
+from warehouse.readers.names import Named, in_dated_folder, number_in, point_in, read_name, stem, time_in
 from warehouse.readers.snapshot import Snapshot
 from warehouse.readers.table.cells.labels import matches
 from warehouse.readers.waveform.rates import RATE_ERROR, is_ramp
@@ -104,13 +104,12 @@ def _rate(trace: Trace, source: BoundSource) -> float:
 def _place(file: SourceFile, named: Named, source: BoundSource, started_at: datetime | None) -> dict[str, Any]:
     """The snapshot's unit, and its time or number. The path comes first, since a logger's clock is often unset."""
     own, folder = stem(file.name), file.name.parent
-    # In "pump3/2024-03-14/10-30.wav" the folder is part of the time.
-    dated = not without_time(folder.name) and time_in(folder.name, source) is not None
+    dated = in_dated_folder(file.name) and time_in(folder.name, source) is not None
     place: dict[str, Any] = {"unit_id": named.unit or (folder.parent if dated else folder).name or own}
     rest = own.replace(named.unit or "\0", "", 1).replace(named.channel or "\0", "", 1)
     time = named.time
     if time is None and named.number is None:
-        time = time_in(own, source) or (time_in(f"{folder.name} {own}", source) if dated else None)
+        time = time_in(own, source) or (time_in(f"{folder.name} {rest.strip('-_. ')}", source) if dated else None)
     number = number_in(rest) if named.number is None else named.number
     if time is None and number is not None:
         return place | {"meter": float(number), "age_unit": source.age_unit or "snapshots"}
