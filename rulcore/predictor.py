@@ -14,8 +14,10 @@ from rulcore.errors import DataError
 from rulcore.fleet import Fleet, Points
 from rulcore.models import model_class
 from rulcore.models.base import Forecast, Model, Reason
+from rulcore.repairs import RepairFinder, flag_repairs
 
 FORMAT_VERSION = 1
+_OPTIONAL_PARTS: dict[str, Any] = {"calibration": Calibration, "blind_spots": BlindSpots, "repair_finder": RepairFinder}
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,17 @@ class Predictor:
     n_failures: int
     calibration: Calibration | None = None
     blind_spots: BlindSpots | None = None
+    repair_finder: RepairFinder | None = None
 
     def predict(self, fleet: Fleet, points: Points, plan: Mapping[str, float] | None = None) -> Forecast:
         """The calibrated curve of remaining life at each point, with any operating conditions in `plan` held."""
-        forecast = what_if(self.model, fleet, points, plan) if plan else self.model.predict(fleet, points)
-        return self._calibrated(forecast, fleet, points)
+        fleet, since = self._since_repairs(fleet, points)
+        forecast = what_if(self.model, fleet, since, plan) if plan else self.model.predict(fleet, since)
+        return flag_repairs(self._calibrated(forecast, fleet, since), points.age - since.age, fleet.age_unit)
 
     def with_blind_spots(self, fleet: Fleet) -> Self:
-        """The predictor, having learned from its training fleet what sparse readings and lost signals cost it.
-
-        A model that needs no failures fits each unit's own readings, so its uncertainty grows as they thin.
-        """
-        if self.calibration is None or not (self.model.needs.readings and self.model.needs.failures):
+        """The predictor, having learned from its training fleet what sparse readings and lost signals cost it."""
+        if self.calibration is None or not self.model.needs.readings:
             return self
         return replace(self, blind_spots=BlindSpots.fit(lambda *asked: self.predict(*asked).curves, fleet))
 
@@ -46,6 +47,7 @@ class Predictor:
 
         That estimate is the mean of remaining life, cut at the fleet's `rul_cap` if it has one.
         """
+        fleet, points = self._since_repairs(fleet, points)
         told = self.model.explain(fleet, points)
         if self.calibration is None:
             return told
@@ -60,7 +62,7 @@ class Predictor:
 
     def to_dict(self) -> dict[str, Any]:
         """The predictor as plain data for JSON, with the number of its format."""
-        parts = {"state": self.model, "calibration": self.calibration, "blind_spots": self.blind_spots}
+        parts = {"state": self.model} | {name: getattr(self, name) for name in _OPTIONAL_PARTS}
         stored = {name: part and json.loads(part.model_dump_json()) for name, part in parts.items()}
         return {"format": FORMAT_VERSION, "model": self.model.name, "n_failures": self.n_failures, **stored}
 
@@ -68,13 +70,8 @@ class Predictor:
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         if stored["format"] > FORMAT_VERSION:
             raise DataError(f"This model is in format {stored['format']}, from a newer rulcore. Upgrade rulcore.")
-        calibration, blind_spots = stored.get("calibration"), stored.get("blind_spots")
-        return cls(
-            model_class(stored["model"]).model_validate(stored["state"]),
-            stored["n_failures"],
-            calibration and Calibration.model_validate(calibration),
-            blind_spots and BlindSpots.model_validate(blind_spots),
-        )
+        parts = {name: kind.model_validate(stored[name]) for name, kind in _OPTIONAL_PARTS.items() if stored.get(name)}
+        return cls(model_class(stored["model"]).model_validate(stored["state"]), stored["n_failures"], **parts)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict())
@@ -82,6 +79,9 @@ class Predictor:
     @classmethod
     def from_json(cls, text: str) -> Self:
         return cls.from_dict(json.loads(text))
+
+    def _since_repairs(self, fleet: Fleet, points: Points) -> tuple[Fleet, Points]:
+        return self.repair_finder.since_repairs(fleet, points) if self.repair_finder else (fleet, points)
 
     def _calibrated(self, forecast: Forecast, fleet: Fleet, points: Points) -> Forecast:
         if self.calibration is None:

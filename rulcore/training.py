@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rulcore.calibration import LEAST_FAILURES, Calibration
-from rulcore.degradation.limits import crossings_as_failures
 from rulcore.errors import NotEnoughData
 from rulcore.evaluation.cross_validation import Mapper, Options, Trial, cross_validate, describe_failure
 from rulcore.evaluation.held_out import HeldOut
@@ -13,6 +12,7 @@ from rulcore.evaluation.selection import AutoOptions, auto_options, candidates, 
 from rulcore.fleet import Fleet
 from rulcore.models import model_class
 from rulcore.predictor import Predictor
+from rulcore.repairs import Evidence
 from rulcore.sampling import LEAST_FAILED_UNITS
 
 __all__ = ["Candidate", "Mapper", "Predictor", "Training", "check_options", "train"]
@@ -62,14 +62,18 @@ def train(
     options = options or {}
     for name in {model, *options}:
         check_options(name, options.get(name, {}))
-    run = _Run(fleet, crossings_as_failures(fleet), options, auto_options(options), seed, mapper)
+    evidence = Evidence.of(fleet)
+    run = _Run(fleet, evidence.fleet, options, auto_options(options), seed, mapper)
     training = run.auto() if model == "auto" else run.named(model, "It was asked for by name.")
-    return replace(training, champion=training.champion.with_blind_spots(run.evidence))
+    if not training.champion.model.needs.failures:
+        return training  # Such a model follows each unit's own readings, with their gaps and their repairs.
+    champion = replace(training.champion.with_blind_spots(evidence.fleet), repair_finder=evidence.finder)
+    return replace(training, champion=champion, reason=f"{training.reason} {evidence.note}".strip())
 
 
 @dataclass(frozen=True)
 class _Run:
-    """One training. In `evidence`, a life that crossed a limit has failed there."""
+    """One training. `evidence` is the fleet as the models that need failures learn from it."""
 
     fleet: Fleet
     evidence: Fleet

@@ -82,7 +82,7 @@ class Judge:
         weight = self.known(np.column_stack([low, high])) * held.weight[:, None]
         early = metrics.weighted_mean((held.failed & (held.remaining < low * (1 - 1e-9)))[rows], weight[rows, 0])
         late = metrics.weighted_mean((held.remaining > high * (1 + 1e-9))[rows], weight[rows, 1])
-        return 1 - early - float(np.nan_to_num(late))
+        return float(np.clip(1 - early - np.nan_to_num(late), 0, 1))
 
     def coverage_by_third(self) -> list[float]:
         """`coverage` in each third of the mean remaining life, shortest first."""

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from rulcore.arrays import Floats
 from rulcore.curves import Curves
-from rulcore.degradation.limits import crossings_as_failures
 from rulcore.errors import DataError, NotEnoughData
 from rulcore.evaluation import metrics
 from rulcore.evaluation.censored import Judge
@@ -19,6 +18,7 @@ from rulcore.evaluation.held_out import HeldOut
 from rulcore.evaluation.selection import auto_options, candidates
 from rulcore.fleet import Fleet, Points
 from rulcore.models import MODELS
+from rulcore.repairs import Evidence
 from rulcore.sampling import moments, unit_folds
 from rulcore.training import check_options, train
 
@@ -53,7 +53,7 @@ def by_cross_validation(
     mapper: Mapper = map,
 ) -> Evaluation:
     """Hold out each fold of units in turn. By default, and for "auto", the models are those that `auto` would try."""
-    fleet, options = crossings_as_failures(fleet), options or {}
+    fleet, options = Evidence.of(fleet).fleet, options or {}
     if fleet.n_failures < 2:
         raise NotEnoughData(
             f"Cross-validation needs at least 2 failed lives, and the fleet has {fleet.n_failures}. "
@@ -91,7 +91,7 @@ def against_truth(
 
     The two fleets may be one: a running life is then learned from as censored, and never with its answer.
     """
-    options, truth, evidence = options or {}, np.asarray(remaining, float), crossings_as_failures(fleet)
+    options, truth, evidence = options or {}, np.asarray(remaining, float), Evidence.of(fleet).fleet
     if not len(points) or truth.shape != (len(points),) or not (np.isfinite(truth) & (truth >= 0)).all():
         raise DataError(f"The truth must be one remaining life, 0 or more, for each of the {len(points)} estimates.")
     order = np.lexsort((points.age, points.life_id))

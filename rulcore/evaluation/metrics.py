@@ -10,7 +10,7 @@ from rulcore.curves import Curves
 ALPHA = 0.2
 """An estimate counts as accurate within this share of the truth."""
 
-_LOG_HUGE = 600.0  # The NASA score is made for cycles. In seconds its exponent would overflow.
+_MOST_EXPONENT = 50.0  # The NASA score is made for cycles. In hours or seconds it is one error's exponential.
 
 
 def rmse(estimate: ArrayLike, truth: ArrayLike, weight: ArrayLike | None = None) -> float:
@@ -34,9 +34,13 @@ def unit_rmse(estimate: ArrayLike, truth: ArrayLike, unit: ArrayLike) -> pd.Seri
 
 
 def nasa_score(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Σ exp(−e / 13) − 1 when early and exp(e / 10) − 1 when late (Saxena et al. 2008). Lower is better."""
+    """Σ exp(−e / 13) − 1 when early and exp(e / 10) − 1 when late (Saxena et al. 2008). Lower is better.
+
+    It is NaN where an error runs to so many hundreds that the score means nothing.
+    """
     error = _error(estimate, truth)
-    return float(np.expm1(np.where(error < 0, -error / 13, error / 10).clip(max=_LOG_HUGE)).sum())
+    exponent = np.where(error < 0, -error / 13, error / 10)
+    return np.nan if (exponent > _MOST_EXPONENT).any() else float(np.expm1(exponent).sum())
 
 
 def phm_score(estimate: ArrayLike, truth: ArrayLike) -> float:

@@ -79,6 +79,10 @@ class Baseline(Record):
         """Which of `lifetimes` answers for each point."""
         return self.strata.cohort(_age_known(fleet, points))
 
+    def last_failure(self, fleet: Fleet, points: Points) -> Floats:
+        """The greatest age at which a life of each point's cohort failed."""
+        return np.array([lifetime.age[-1] for lifetime in self.lifetimes])[self.cohort(fleet, points)]
+
     def explain(self, fleet: Fleet, points: Points) -> list[Reason]:
         """For each point, how many failures on record came at a greater age."""
         reasons = []
@@ -124,7 +128,7 @@ class Baseline(Record):
         )
 
     def _flag_tails(self, forecast: Forecast, fleet: Fleet, points: Points, assumed: Floats) -> Forecast:
-        last_failure = np.array([lifetime.age[-1] for lifetime in self.lifetimes])[self.cohort(fleet, points)]
+        last_failure = self.last_failure(fleet, points)
         unfinished = forecast.curves.survival[:, -1] > _UNFINISHED
         flagged = (assumed > _MOSTLY) | unfinished
         reasons = forecast.reason.copy()

@@ -112,6 +112,11 @@ class LearnedModel(Model):
             if self.guide and modes is not None:
                 modes.loc[read] = self.guide.chances(trends).to_numpy()
             forecast = replace(forecast, modes=modes)
+        outlived = read & (points.age > self.baseline.last_failure(fleet, points))
+        forecast = forecast.with_caveat(
+            outlived, "It has outlived every failure on record, so this rests on its signals."
+        )
+        forecast = forecast.flag(outlived, "extrapolated", forecast.reason)
         unseen = self.history.regimes.unseen(fleet, fleet.rows_at(points))
         return forecast.flag(unseen.astype(bool), "extrapolated", unseen)
 
