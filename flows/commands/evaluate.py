@@ -9,11 +9,15 @@ from flows.terminal.display import FORMATS, print_table
 from warehouse.workspace import Workspace
 
 # The metrics do not fit on one line, so a terminal gets them in two tables.
-_TABLES = (
-    "model, brier, rmse, mae, bias, coverage, width, concordance, answered, differs_from_km",
-    "model, rmse_uncapped, unit_rmse, nasa_score, ragab_penalty, phm_score, alpha_lambda, alpha_mass, "
-    "prognostic_horizon",
-)
+_TABLES = {
+    "Best first. Lower is better, but for concordance and answered; coverage should be near 0.9.": (
+        "model, brier, rmse, mae, bias, coverage, width, concordance, answered, differs_from_km"
+    ),
+    "The literature's measures, on failed lives alone.": (
+        "model, rmse_uncapped, unit_rmse, nasa_score, ragab_penalty, phm_score, alpha_lambda, alpha_mass, "
+        "prognostic_horizon"
+    ),
+}
 _POLICIES = """SELECT policy, model, cost_rate, saving, failures, replacements, false_alarms, life_thrown_away, warning,
     replaced_at FROM policy_backtest WHERE fleet = ? ORDER BY cost_rate"""
 
@@ -65,10 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
 def _print_leaderboard(workspace: Workspace, fleet: str) -> None:
     from warehouse.results.query import run_query
 
-    print(f"\nLeaderboard of {fleet}")
-    for columns in _TABLES:
+    champion = [*run_query(workspace, "SELECT model FROM models WHERE fleet = ? AND champion", fleet)[1]]
+    print(f"\nLeaderboard of {fleet}" + "".join(f", whose champion is {model}" for (model,) in champion))
+    for caption, columns in _TABLES.items():
         query = f"SELECT {columns} FROM leaderboard WHERE fleet = ? AND error IS NULL ORDER BY rank"
-        print()
+        print(f"\n{caption}")
         print_table(*run_query(workspace, query, fleet))
     query = "SELECT model, error FROM leaderboard WHERE fleet = ? AND error IS NOT NULL ORDER BY rank"
     for model, error in run_query(workspace, query, fleet)[1]:

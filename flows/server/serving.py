@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import tempfile
 import time
+from pathlib import Path
 from threading import Event
 from typing import Any
 from uuid import UUID
@@ -32,9 +34,12 @@ _GLANCE_SECONDS, _POLL_SECONDS, _ROUND_SECONDS = 0.25, 3, 10
 class _Runner(Runner):
     """Prefect's runner takes over SIGTERM. This one passes it on, so that there is one way to stop."""
 
-    def __init__(self, stop: Event) -> None:
+    def __init__(self, stop: Event, home: Path) -> None:
+        # Its folder under the system's /tmp has a fixed name, so the first user to serve would lock out all others.
+        usual, tempfile.tempdir = tempfile.tempdir, str(home)
         # Schedules stay on after a stop, so that the next start can see what was missed.
         super().__init__("rulcore", query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False)
+        tempfile.tempdir = usual
         self.stop_request = stop
 
     def handle_sigterm(self, *args: Any, **kwargs: Any) -> None:
@@ -48,7 +53,7 @@ class Service:
         self, workspace: Workspace, settings: Settings, server: Server, client: SyncPrefectClient, stop: Event
     ) -> None:
         self.workspace, self.settings, self.server, self.client = workspace, settings, server, client
-        self.runner = _Runner(stop)
+        self.runner = _Runner(stop, workspace.private / "prefect")
         self.deployments: list[UUID] = []
         self._complaint = ""
 

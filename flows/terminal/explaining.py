@@ -1,5 +1,6 @@
 """One unit's estimate and its reasons, for the terminal."""
 
+import re
 import shutil
 import sys
 import textwrap
@@ -21,7 +22,7 @@ _LABEL_WIDTH = 18
 
 
 def find_unit(store: Store, wanted: str, fleet: str | None) -> list[tuple[str, str]]:
-    """The fleet and id of each scored unit with this id. Failing that, letter case and the set's name may differ."""
+    """The fleet and id of each scored unit with this id. Failing that, letter case and its first words may differ."""
     names = [name for (name,) in store.rows("SELECT fleet FROM fleets ORDER BY 1")]
     chosen = [name for name in names if fleet in (None, name, name.partition("/")[0])]
     if fleet and not chosen:
@@ -36,7 +37,7 @@ def find_unit(store: Store, wanted: str, fleet: str | None) -> list[tuple[str, s
         raise SettingError(f'"{wanted}" has not been scored yet. Run `rul score`.')
     if last:
         raise SettingError(f'"{wanted}" is not running, so it has no estimate: its last life is on record as {last}.')
-    near = [row for row in scored if f"/{row[1]}".casefold().endswith(f"/{wanted}".casefold())]
+    near = [row for row in scored if re.search(rf"(^|[/\s]){re.escape(wanted.casefold())}$", row[1].casefold())]
     ids = {unit for _, unit in near or scored}
     if near and len(ids) == 1:
         return near

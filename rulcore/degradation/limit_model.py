@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from rulcore.models.base import Forecast, Model, Reason
 
 # What a fleet has in common is well known from this many lives, and more would only slow the fit.
 _MOST_TEACHERS = 200
+# No law of growth can be trusted over this many times a signal's size. Such a limit is more likely in another unit.
+_REMOTE_LIMIT = 50
 
 Follower = Callable[[History, Threshold, Fleet], Passage]
 
@@ -92,8 +95,17 @@ class LimitModel(Model):
                 elif not len(history):
                     passages.append(Passage.too_few(threshold.signal, 0))
                 else:
-                    passages.append(follow(history, threshold, fleet))
+                    passages.append(_within_reach(follow(history, threshold, fleet), history, threshold.signal))
                     waited[point] = points.age[point] - history.ages[-1]
             by_limit.append(passages)
             elapsed.append(waited)
         return by_limit or [[unlimited] * len(points)], elapsed or [np.zeros(len(points))]
+
+
+def _within_reach(passage: Passage, history: History, signal: str) -> Passage:
+    """The passage, flagged if its limit dwarfs every reading."""
+    size = float(np.abs(history.values).max())
+    if not 0 < _REMOTE_LIMIT * size < history.limit:
+        return passage
+    doubt = f"The limit is {history.limit / size:,.0f} times the greatest reading of {signal}. Check the limit's unit."
+    return replace(passage, status="extrapolated" if passage.status == "ok" else passage.status).with_caveats([doubt])

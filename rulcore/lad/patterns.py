@@ -17,7 +17,7 @@ NO_CLASS = -1
 
 _BLOCK = 1 << 17  # Rows at a time: a column of them stays in the processor's cache for all of its literals.
 _LISTED_UNITS = 50
-_PATTERN_COLUMNS = ["class", "rule", "degree", "coverage", "purity", "weight", "lives", "units", "signature"]
+_PATTERN_COLUMNS = ["class", "rule", "degree", "coverage", "purity", "weight", "n_lives", "units", "signature"]
 
 
 class Pattern(Record):

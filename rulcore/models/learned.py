@@ -137,7 +137,7 @@ class LearnedModel(Model):
                 Reason("Adjustment to how long such units went on to last", rest),
                 Reason(further, estimate - near),
             ]
-            told.append(reasons + [line for line in lines if line.effect])
+            told.append(reasons + [line for line in lines if abs(line.effect or 0) > 1e-9 * self.horizon])
         by_signals = iter(told)
         return [next(by_signals) if has_readings else [next(by_age)] for has_readings in read]
 

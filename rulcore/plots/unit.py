@@ -10,6 +10,7 @@ from rulcore.plots.plot import BLUE, INK, PALE_BLUE, RED, Plot, Table, axis, ban
 # A curve's tail can run on for ten lives, so it is drawn only until this much is left.
 _LAST_CHANCE = 0.005
 _HARMONICS = 3
+_FURTHEST_AHEAD = 4  # In spans of the readings.
 
 
 def survival_curve(curve: Curves, age_unit: str = "cycles", due_in: float | None = None) -> Plot:
@@ -47,12 +48,22 @@ def signal_trend(
     age_unit: str = "cycles",
     signal_unit: str | None = None,
     limits: ArrayLike = (),
+    failure_age: ArrayLike | None = None,
 ) -> Plot:
-    """A signal over one life, with any limits at which the unit counts as failed."""
-    ages = np.asarray(age, float)
+    """A signal over one life, with any limits at which the unit counts as failed.
+
+    `failure_age` marks on the first limit when that is expected: the 5%, 50% and 95% points.
+    """
+    ages, levels = np.asarray(age, float), np.atleast_1d(np.asarray(limits, float))
+    expected = np.asarray(() if failure_age is None or not len(levels) else failure_age, float)
+    # A far upper end would squeeze the readings into a corner.
+    end = min(np.max(expected, initial=ages[-1]), ages[-1] + _FURTHEST_AHEAD * (ages[-1] - ages[0]))
     traces = [line(ages, values, signal, color=BLUE, width=1.5) | {"showlegend": False, "connectgaps": True}]
-    for limit in np.atleast_1d(np.asarray(limits, float)):
-        traces.append(line(ages[[0, -1]], [limit, limit], f"limit {limit:g}", color=RED, dash="dash", width=1.5))
+    for limit in levels:
+        traces.append(line([ages[0], end], [limit, limit], f"limit {limit:g}", color=RED, dash="dash", width=1.5))
+    if len(expected) and expected[1] <= end:
+        marks = {"mode": "lines+markers", "marker": {"color": INK, "size": [0, 10, 0]}}
+        traces.append(line(expected.clip(max=end), [levels[0]] * 3, "failure, 90%", color=INK, width=3) | marks)
     return Plot(traces, {"xaxis": axis("Age", age_unit), "yaxis": axis(signal, signal_unit), "showlegend": True})
 
 

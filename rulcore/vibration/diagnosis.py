@@ -122,7 +122,7 @@ def diagnose(spectrum: EnvelopeSpectrum, orders: FaultOrders, lines: Mapping[str
     tallest = max(line.height for line in lines.values())
     text = f"healthy: no bearing fault line stands out (the tallest is {tallest:.1f} times its floor)"
     other = describe_tallest(spectrum)
-    return Diagnosis(HEALTHY, f"{text}, but {other}" if other else text)
+    return Diagnosis(HEALTHY, f"{text}, but {other}, so check shaft_rpm and the bearing" if other else text)
 
 
 def describe_tallest(spectrum: EnvelopeSpectrum) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from rulcore.errors import DataError, RulError, SettingError
@@ -11,8 +12,11 @@ from tasks.ingest.recipes import recipes_of, to_be_read
 from tasks.running.run import Run, step
 from warehouse.files.ledger import Ledger, Version
 from warehouse.files.sources import Found, find_files, ledger_path
+from warehouse.readers.base import Unreadable
 from warehouse.settings.fleet import FleetSettings
 from warehouse.settings.reading import BoundSource, Source
+from warehouse.survey.files import one_of_each_series, shape_of
+from warehouse.survey.findings import examine
 
 _LISTED = 10
 
@@ -56,7 +60,7 @@ def warn_of_unloaded(run: Run, machine: str) -> None:
 
 
 def _narrowed(run: Run, machine: str, settings: FleetSettings, files: list[Found], paths: Sequence[str]) -> list[Found]:
-    """The files in `paths`: read as their source says where they lie in one, else as running units of the fleet."""
+    """The files in `paths`: read as their source says where they lie in one, else as what they seem to hold."""
     given = settings.model_copy(update={"sources": tuple(Source(path=path) for path in paths)})
     sources = [source for source in given.bound_sources(machine) if source.role == "sources"]
     asked = {found.location.resolve(): found for found in find_files(sources, run.store.workspace.root)[0]}
@@ -69,7 +73,21 @@ def _narrowed(run: Run, machine: str, settings: FleetSettings, files: list[Found
             f"rul.toml does not list {others[0].path}{' and other files' if len(others) > 1 else ''}, so later runs "
             "will not look for changes there. What is loaded now is kept.",
         )
-    return configured + others
+    return configured + _as_they_look(others, run.store.workspace.root)
+
+
+def _as_they_look(files: list[Found], root: Path) -> list[Found]:
+    """The files, with any that plainly hold events or a register read as such. One stands for its whole series."""
+    sources: dict[str, BoundSource] = {}
+    for found in files:
+        if (shape := shape_of(found.path)) not in sources:
+            sources[shape] = found.source
+            with suppress(Unreadable, OSError):  # The load records the fault.
+                members = one_of_each_series(found.location, root, _LISTED)
+                seen = [finding for file in members for finding in examine(file, found.source)]
+                if len(seen) == 1 and seen[0].role in ("events", "assets"):
+                    sources[shape] = seen[0].source(found.source)
+    return [replace(found, source=sources[shape_of(found.path)]) for found in files]
 
 
 def _report(run: Run, machine: str, files: list[Found], versions: list[Version]) -> None:

@@ -69,7 +69,7 @@ def patterns(fleet: Subject) -> Iterator[Card]:
         "Rule": ("rule", str),
         "Points to": ("class", str),
         "Purity": ("purity", chance),
-        "Lives": ("lives", whole),
+        "Lives": ("n_lives", whole),
         "Weight": ("weight", number),
         "Since last training": ("change", str),
     }

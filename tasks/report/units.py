@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore import plots
+from rulcore.arrays import Floats
 from rulcore.fleet import Fleet
 from rulcore.words import number
 from tasks.report.cards import Card
@@ -23,6 +24,7 @@ from warehouse.settings.loading import machine_of
 
 _SIGNALS = 6
 _TREND_POINTS = 240
+_ALIKE = 0.95
 _BRIEF_KNOTS = 32
 _ABRIDGED = "This page is abridged, to keep the report small. `rul report --unit ID` writes a unit's page in full."
 
@@ -82,14 +84,35 @@ def _trends(store: Store, name: str, fleet: Fleet, dossiers: dict[str, Dossier])
         told = " ".join([dossiers[unit].row["health"] or "", *(text for _, text in dossiers[unit].reasons)])
         named = [signal for signal, _ in Counter(mention.findall(told)).most_common()]
         wanted = dict.fromkeys([*(limit.signal for limit in fleet.thresholds), *named, *ranking, *values])
+        failure_age = _failure_age(dossiers[unit].row) if len(fleet.thresholds) == 1 else None
+        drawn: dict[str, Floats] = {}
         for signal in (s for s in wanted if s in values and np.isfinite(values[s][rows]).any()):
             limits = np.array([limit.limits([unit])[0] for limit in fleet.thresholds if limit.signal == signal])
-            shown, signal_unit = (fleet.rows.age[rows], values[signal][rows]), fleet.signal_units.get(signal)
-            plot = plots.signal_trend(*shown, signal, fleet.age_unit, signal_unit, limits[np.isfinite(limits)])
+            if not len(limits) and _repeats(signal, values[signal][rows], drawn):
+                continue
+            drawn[signal], units = values[signal][rows], (fleet.age_unit, fleet.signal_units.get(signal))
+            limits = limits[np.isfinite(limits)]
+            plot = plots.signal_trend(fleet.rows.age[rows], drawn[signal], signal, *units, limits, failure_age)
             cards[unit].append(Card(signal, plot=plot))
             if len(cards[unit]) >= max(_SIGNALS, len(fleet.thresholds)):
                 break
     return cards
+
+
+def _repeats(signal: str, values: Floats, drawn: dict[str, Floats]) -> bool:
+    """Whether a feature of the same channel rises and falls just so, as RMS, standard deviation and energy do."""
+    channel, dot, _ = signal.rpartition(".")
+    kin = [other for name, other in drawn.items() if dot and name.startswith(channel + dot)]
+    return len(values) > _SIGNALS and any(np.mean(_steps(values) == _steps(other)) > _ALIKE for other in kin)
+
+
+def _steps(values: Floats) -> Floats:
+    return np.sign(np.nan_to_num(np.diff(values)))
+
+
+def _failure_age(row: dict[str, Any]) -> list[float] | None:
+    ahead = [row["rul_low"], row["rul_median"], row["rul_high"] or np.inf]
+    return [row["age"] + stretch for stretch in ahead] if row["rul"] and row["rul_median"] else None
 
 
 def _spectra(store: Store, name: str, unit_ids: list[str]) -> dict[str, list[Card]]:

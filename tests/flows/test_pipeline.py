@@ -2,7 +2,10 @@
 
 import json
 import shutil
+import subprocess
+import sys
 
+import duckdb
 import pandas as pd
 import pytest
 
@@ -275,3 +278,25 @@ def test_estimates_own_up_to_events_that_could_not_be_read_and_a_score_to_files_
     plant.rul("retract", plant.root / "events" / "orders.csv")
     plant.rul("score")
     assert [unit for unit, _ in plant.rows(missing, "%may be missing%")] == ["Y"]
+
+
+def test_a_late_order_that_rul_toml_does_not_list_is_read_as_events(plant):
+    plant.write("readings.csv", "unit,age,rms\nX,5,2.0\nX,12,2.5\nX,20,2.1\n")
+    plant.write("events.csv", FOUR_FAILURES)
+    plant.configure('sources = "readings.csv"\nevents = "events.csv"\nmodel = "km"')
+    plant.rul("ingest")
+    assert "does not list" in plant.rul("run", plant.write("late.csv", "unit,age,event\nX,12,failure\n")).out
+    assert plant.rows("select life, age, n_failures from fleet_rul") == [(2, 8, 5)]
+
+
+def test_scoring_succeeds_under_an_analyst_who_sees_one_whole_run_or_the_other(plant):
+    plant.write("events.csv", FOUR_FAILURES + "X,5,running\n")
+    plant.configure('events = "events.csv"\nmodel = "km"')
+    plant.rul("run")
+    ages = "select r.age, l.age, w.age from fleet_rul r join lives l using (unit_id) join worklist w using (unit_id)"
+    with duckdb.connect(plant.workspace.published, read_only=True) as analyst:
+        plant.write("events.csv", FOUR_FAILURES + "X,15,running\n")
+        result = subprocess.run([sys.executable, "-m", "flows", "run", "-w", plant.root], capture_output=True)
+        assert result.returncode == 0, result.stderr
+        assert analyst.sql(ages).fetchall() == [(5, 5, 5)]
+    assert plant.rows(ages) == [(15, 15, 15)]

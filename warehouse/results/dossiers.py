@@ -92,7 +92,7 @@ class Dossier:
             self.risk(),
             self.moment("Replace", "due"),
             self.moment("Order parts", "order") if row["order_in"] != row["due_in"] else None,
-            self.moment("Inspect", "inspect"),
+            self.moment("Inspect", "inspect") if row["due_in"] is None or row["due_in"] > 0 else None,
             Fact("Saving", number(saving, 2) if saving else "", f"{money}against running to failure"),
         ]
         return [fact for fact in facts if fact and fact.value]

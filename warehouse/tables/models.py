@@ -58,7 +58,7 @@ PATTERNS = Table(
         Column("coverage", "BIGINT", "The training rows of its class that it holds for."),
         Column("purity", "DOUBLE", "The share of the rows it holds for that are of its class."),
         Column("weight", "DOUBLE", "Its weight in the model."),
-        Column("lives", "INTEGER", "The number of lives behind it."),
+        Column("n_lives", "INTEGER", "The number of lives behind it."),
         Column("units", "VARCHAR[]", "The units of those lives, 50 at most."),
         Column("signature", "VARCHAR", "Equal for patterns that are the same but for small moves of a cut point."),
     ),

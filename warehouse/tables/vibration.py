@@ -72,6 +72,7 @@ _JUDGED = Table(
             CASE WHEN silent THEN 'unknown: the recording is flagged as ' || flag
                 WHEN fault = 'healthy' AND rise > 0 THEN 'unknown: no fault line stands out, but the level is '
                     || round(rise, 1) || ' times what it was, as when damage has spread'
+                    || replace(regexp_extract(diagnosis, ', but .*'), ', but ', '; and ')
                 WHEN rise > 0 THEN diagnosis || '; the level is ' || round(rise, 1) || ' times what it was'
                 ELSE diagnosis END AS diagnosis,
             CASE WHEN NOT silent THEN height END AS height,

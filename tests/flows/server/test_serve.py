@@ -150,6 +150,10 @@ def test_the_server_is_on_loopback_and_refuses_other_origins_and_wrong_passwords
     assert served.api.post("/flows/filter", auth=("ops", "wrong")).status_code == 401
 
 
+def test_serving_needs_no_folder_that_other_users_share(served):
+    assert until(lambda: list(served.plant.workspace.private.glob("prefect/runner_storage/*")))
+
+
 def test_a_second_serve_is_refused(served):
     assert "Another `rul serve`" in served.plant.rul("serve", expect=1).err
 

@@ -97,7 +97,13 @@ def test_patterns_are_published_in_the_users_words(two_makes):
     assert short["rule"].startswith("temperature is above 6")
     assert short["rule"].endswith(" degC")
     assert short["units"] == [f"U{n:02}" for n in range(0, 40, 2)]
-    assert (long["class"], long["lives"], long["degree"], long["purity"], long["weight"]) == ("long life", 20, 1, 1, 1)
+    assert (long["class"], long["n_lives"], long["degree"], long["purity"], long["weight"]) == (
+        "long life",
+        20,
+        1,
+        1,
+        1,
+    )
     assert long["coverage"] == two_makes.lives["age"][1:40:2].sum()
     assert short["signature"] == LadKmModel.fit(two_makes.select(range(20))).tables()["patterns"]["signature"][0]
 

@@ -57,7 +57,7 @@ def test_irregular_sampling_and_missing_values(name):
 @pytest.mark.parametrize(
     "ages",
     [
-        np.add.outer(AGES, np.arange(-4, 1) / 1e4).ravel(),
+        np.add.outer(AGES, np.arange(5) / 1e4).ravel(),
         np.r_[np.arange(99) / 1e3, AGES[1:]],
         np.r_[AGES, 59 + AGES[1:] / 1e3, 59.1 + AGES / 1e3],
     ],
@@ -150,3 +150,8 @@ def test_an_answer_rests_on_its_own_past_and_survives_storage(name):
 def test_a_threshold_on_an_unknown_signal_is_refused(name):
     with pytest.raises(SettingError, match="The signals are: wear"):
         model_class(name).fit(replace(fleet_of_paths([LINE], 30), thresholds=(Threshold("crack", 30),)))
+
+
+def test_a_limit_in_another_unit_is_never_ok(name):
+    result = forecast(name, fleet_of_paths([np.exp(0.05 * AGES) + 0.01 * NOISE], 25_000))
+    assert result.status[0] != "ok" and "Check the limit's unit" in result.reason[0]

@@ -65,7 +65,7 @@ def test_a_second_writer_waits_and_says_so(plant, monkeypatch):
 
 @pytest.mark.parametrize("links", [True, False])
 @pytest.mark.parametrize("writes", [False, True])
-def test_an_analyst_blocks_no_run_and_spoils_no_snapshot(plant, tmp_path, monkeypatch, writes, links):
+def test_an_analyst_blocks_no_run_and_spoils_no_edition(plant, tmp_path, monkeypatch, writes, links):
     def refuse(*_):
         raise OSError("this file system has no links")
 
