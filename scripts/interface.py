@@ -17,7 +17,8 @@ from warehouse.tables import all_tables
 
 _MEMBERS = {
     "Curves": "at quantile mean after take",
-    "FittedModel": "name reason notes age_unit horizon patterns held_out estimate explain curves plot to_json from_json",
+    "FittedModel": "name reason notes age_unit horizon patterns held_out "
+    "estimate explain curves plot to_json from_json",
     "Fleet": "lives readings from_frames",
     "LADClassifier": "__init__ fit predict decision_function classify",
     "Threshold": "__init__",
