@@ -4,9 +4,10 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from rulcore.errors import RulError
@@ -20,7 +21,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 # Enough batches under way to keep every worker busy, and few enough results behind a slow one to bound memory.
 _UNDER_WAY_PER_THREAD, _HELD_PER_THREAD = 2, 8
 _CONNECT_SECONDS, _CONNECT_ATTEMPTS = 5, 3
-_WORKERLESS_SECONDS = 30
+_GLANCE_SECONDS, _WORKERLESS_SECONDS = 1, 30
 
 
 class ClusterFault(RulError):
@@ -76,13 +77,14 @@ class Cluster:
 
     def _await_any(self, futures: list["Future"]) -> None:
         """Wait for one of these to end, but not for ever on a cluster that has lost its workers."""
-        from distributed import wait
-
-        staffed_at = time.monotonic()
+        # Dask's own `wait` works only with a default client, which would capture any other use of Dask here.
+        news, staffed_at = Event(), time.monotonic()
+        for future in futures:
+            future.add_done_callback(lambda _: news.set())
         while not any(future.done() for future in futures):
-            with suppress(Exception):  # A timeout, or a cancellation, which `_result` reports.
-                wait(futures, timeout=_CONNECT_SECONDS, return_when="FIRST_COMPLETED")
-                return
+            if news.wait(_GLANCE_SECONDS):
+                news.clear()
+                continue
             if self._threads():
                 staffed_at = time.monotonic()
             elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:

@@ -5,6 +5,7 @@ import math
 import os
 import socket
 import sys
+import time
 from contextlib import ExitStack
 from itertools import count, islice
 
@@ -122,13 +123,18 @@ def test_a_cluster_that_does_not_answer_or_has_no_workers_is_named(tmp_path, mon
         list(Cluster(empty.scheduler_address, tmp_path).mapper(False)(abs, [1]))
 
 
-def test_the_local_cluster_is_ordered_lazy_and_passes_errors_on(tmp_path):
+def test_the_local_cluster_is_ordered_lazy_and_passes_errors_on(tmp_path, monkeypatch):
     before, local = dict(os.environ), Cluster(None, tmp_path, 2)
     try:
         assert list(islice(local.mapper(True)(abs, count(0, -1)), 40)) == list(range(40))
         assert list(local.mapper(True)(os.getenv, ["OPENBLAS_NUM_THREADS"])) == ["1"]
         with pytest.raises(ValueError, match="math domain"):
             list(local.mapper(True)(math.sqrt, [1, -1]))
+        # Waiting must not pester the scheduler, which takes the workers' processor time.
+        asked, nthreads = count(), Client.nthreads
+        monkeypatch.setattr(Client, "nthreads", lambda client: (next(asked), nthreads(client))[1])
+        assert list(local.mapper(True)(time.sleep, [0.5])) == [None]
+        assert next(asked) < 20
     finally:
         local.close()
     assert dict(os.environ) == before
