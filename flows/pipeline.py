@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import cast
 
 from prefect import flow
-from prefect.context import FlowRunContext, get_run_context
+from prefect.context import FlowRunContext, TagsContext, get_run_context
 
 from flows.outcome import RunFailed
 from tasks.check.lives import Prepared, derive_lives
@@ -103,7 +103,8 @@ def published_run(workspace: str, name: str, fleet: str | None, as_of: datetime 
     assert prefect_run, "a published run belongs to a flow"
     run_id = str(prefect_run.id)
     started_by = "schedule" if prefect_run.auto_scheduled else "ui" if prefect_run.deployment_id else "command"
-    with logged_to_ui():
+    # A task with tags asks the server for a slot, which costs a retry whenever its database is busy with the last task.
+    with logged_to_ui(), TagsContext(current_tags=set()):
         try:
             with start_run(place, name, run_id, fleet, as_of, started_by) as run:
                 yield run

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def cross_validate(
     seed: int = 0,
     mapper: Mapper = map,
 ) -> dict[str, Trial | str]:
-    """Each model's trial, or why it failed. `mapper` runs one job for each model and fold."""
+    """Each model's trial, or why it failed. `mapper` runs each model's fit to each fold, and then its calibration."""
     share = max(_MOST_ROWS / max(len(fleet.readings), 1), _ENOUGH_FAILURES / max(fleet.n_failures, 1))
     sample = even_share(fleet, share)
     weights = life_weights(sample, _JUDGED_LIVES)
@@ -90,16 +91,19 @@ def cross_validate(
     results = iter(list(mapper(_run, jobs)))
 
     trials: dict[str, Trial | str] = {}
+    outcomes, answered = {}, {}
     for name in models:
         parts = [next(results) for _ in rows]
         if faults := [part for part in parts if isinstance(part, str)] or ["No life ran for any time."] * (not parts):
             trials[name] = faults[0]
-            continue
-        outcome = frame.with_curves([curves for curves, _ in parts], list(rows.values()))
-        calibration = Calibration.fit(outcome, fleet.n_failures) if calibrate else None
-        outcome = _cross_calibrated(outcome, list(rows.values()), fleet.n_failures) if calibrate else outcome
-        trials[name] = Trial(Judge.of(outcome, fleet), calibration, sum(count for _, count in parts) / len(points))
-    return trials
+        else:
+            outcomes[name] = frame.with_curves([curves for curves, _ in parts], list(rows.values()))
+            answered[name] = sum(count for _, count in parts) / len(points)
+    correct = partial(_calibrated, folds=list(rows.values()), failures=fleet.n_failures)
+    corrected = mapper(correct, outcomes.values()) if calibrate else ((each, None) for each in outcomes.values())
+    for name, (outcome, calibration) in zip(outcomes, corrected, strict=True):
+        trials[name] = Trial(Judge.of(outcome, fleet), calibration, answered[name])
+    return {name: trials[name] for name in models}
 
 
 def describe_failure(name: str, error: Exception) -> str:
@@ -136,9 +140,10 @@ def _run(job: _Job) -> tuple[Curves, int] | str:
         return describe_failure(job.model, error)
 
 
-def _cross_calibrated(held_out: HeldOut, folds: list[Ints], failures: int) -> HeldOut:
+def _calibrated(held_out: HeldOut, folds: list[Ints], failures: int) -> tuple[HeldOut, Calibration]:
+    """Each fold's curves as corrected on the other folds, and the correction that all the folds give."""
     parts = []
     for rows in folds:
         others = held_out.take(np.setdiff1d(np.arange(len(held_out)), rows))
         parts.append(Calibration.fit(others, failures).apply(held_out.curves.take(rows)))
-    return held_out.with_curves(parts, folds)
+    return held_out.with_curves(parts, folds), Calibration.fit(held_out, failures)

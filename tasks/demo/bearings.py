@@ -37,6 +37,7 @@ sources = ["{_FOLDER}"]  # a folder for each bearing, with a recording a day
 events = ["{_EVENTS}"]
 age_unit = "days"
 horizon = 14
+models.auto.folds = 3  # quicker than the default of 5
 
 [fleets.bearings.vibration]
 units = "g"

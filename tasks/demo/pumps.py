@@ -20,6 +20,7 @@ rul_cap = 90
 cost = { planned = 1000, failure = 8000 }
 crew = { slots = 2, period = "7d" }
 lead_time = "5d"
+models.auto.folds = 3  # quicker than the default of 5
 """
 
 
