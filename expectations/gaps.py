@@ -60,7 +60,7 @@ def check_silence(series: Series, signal: str, moments: Series) -> pd.DataFrame 
         summary["over_mean"] = silence / np.nanmean(steps, axis=1)
     at = breaking("schema", pd.DataFrame(summary).fillna(0), *_UNUSUAL, Between("evenness", high=0.9)).index.to_numpy()
     reason = (
-        f"{signal} is no longer given, so its last value is held. Check the export, or set ignore or quality.trust "
+        f"{signal} is no longer given, so the models go without it. Check the export, or set ignore or quality.trust "
         "in rul.toml."
     )
     first, end, number = moments.row[after[at]], moments.row[stop[at] - 1], silence[at]

@@ -44,14 +44,15 @@ class Evidence:
         finder = RepairFinder.fit(fleet)
         if finder is None:
             return cls(fleet)
-        found = finder.find(fleet)
+        found = finder.find(fleet).loc[lambda each: each["undone_at"].isna()]
         if found.empty:
             return cls(fleet, finder)
         recovered, read = fleet.lives.index.isin(found.index), fleet.lives.index.isin(fleet.rows.life_id)
-        if max(recovered[read].mean(), recovered[read & fleet.failed].mean()) > _RARE:
-            return cls(fleet)
         units = abridged(sorted(set(fleet.lives.loc[found.index, "unit_id"])))
-        note = f"{count(len(found), 'life', 'lives')} recovered as if repaired, and counted only until then: {units}."
+        lives = f"{count(len(found), 'life', 'lives')} recovered as if repaired"
+        if max(recovered[read].mean(), recovered[read & fleet.failed].mean()) > _RARE:
+            return cls(fleet, note=f"{lives}, too many to cut short: {units}. If they were, supply the work orders.")
+        note = f"{lives}, and counted only until then: {units}."
         return cls(
             fleet.cut(Points(found.index.to_numpy(), found["repaired_at"].to_numpy()), "suspended"), finder, note
         )
@@ -93,6 +94,7 @@ class RepairFinder(Record):
         """Each life's first recovery, by life id.
 
         `repaired_at` is the age of the reading before the steepest fall, and `seen_at` that at which it became plain.
+        `undone_at` is the age at which the wear had leapt back, which shows that the unit was only stopped; or NaN.
         """
         wear = self._wear(self.regimes.standardize(fleet))
         rows, wear = fleet.rows.take(~np.isnan(wear)), wear[~np.isnan(wear)]
@@ -106,13 +108,17 @@ class RepairFinder(Record):
         # The smoothed wear lags, so its peak may come a little after the repair.
         stretches = map(slice, most_worn[seen] - self.worn_rows + 1, seen + 1)
         repaired_at = [self._sudden_fall(rows.age[stretch], wear[stretch]) for stretch in stretches]
-        return pd.DataFrame({"repaired_at": repaired_at, "seen_at": rows.age[seen]}, life_id, dtype=float).dropna()
+        found = pd.DataFrame({"repaired_at": repaired_at, "seen_at": rows.age[seen]}, life_id, dtype=float).dropna()
+        leapt = (held >= _RECOVERY) & (held - lives.shift(2 * self.worn_rows) >= _RECOVERY)
+        leapt &= rows.age > found["seen_at"].reindex(rows.life_id).to_numpy()
+        undone_at = pd.Series(rows.age[leapt]).groupby(rows.life_id[leapt]).min()
+        return found.assign(undone_at=undone_at.reindex(found.index))
 
     def since_repairs(self, fleet: Fleet, points: Points) -> tuple[Fleet, Points]:
         """The fleet and the points, where a life that had recovered by its point is taken to have begun again."""
         found = self.find(fleet.select(points.life_id))
         at_points = found.reindex(points.life_id)
-        repaired = at_points["seen_at"].to_numpy() <= points.age
+        repaired = (at_points["seen_at"].to_numpy() <= points.age) & ~(at_points["undone_at"].to_numpy() <= points.age)
         if not repaired.any():
             return fleet, points
         origin = found["repaired_at"]
@@ -137,10 +143,11 @@ class RepairFinder(Record):
         return age[step - 1] if after <= _AS_NEW and before - after >= _RECOVERY else np.nan
 
     def _wear(self, scores: Floats) -> Floats:
-        """Each row's wear; NaN where the signals that it has hold under half of the usual change."""
+        """Each row's wear. NaN if its signals hold under half of the usual change, or are far better than new."""
         present = ~np.isnan(scores) @ self.change**2
         enough = present > self.change @ self.change / 2
-        return np.nan_to_num(scores - self.new) @ self.change / np.where(enough, present, np.nan)
+        wear = np.nan_to_num(scores - self.new) @ self.change / np.where(enough, present, np.nan)
+        return np.where(wear < -_RECOVERY, np.nan, wear)  # As when the machine stands still.
 
 
 def flag_repairs(forecast: Forecast, repaired_at: Floats, age_unit: str) -> Forecast:

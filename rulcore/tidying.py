@@ -79,6 +79,10 @@ def _require(frame: pd.DataFrame, what: str, columns: list[str]) -> None:
 def _tidy_signal(values: pd.Series) -> Floats | pd.Categorical:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.rename_categories(str).array
+    if pd.api.types.is_string_dtype(values.dtype):
+        # A few words such as "Bad Input" among numbers are missing values, and do not make a category.
+        parsed = pd.to_numeric(values, errors="coerce")
+        values = parsed if 2 * parsed.count() > values.count() else values
     if pd.api.types.is_numeric_dtype(values):
         numbers = values.to_numpy(float, na_value=np.nan)
         return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.plant import Plant
+
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
     "flows": {"tasks", "warehouse", "expectations", "rulcore"},
@@ -75,9 +77,12 @@ def test_the_declared_dependencies_are_those_that_are_imported():
 
 @pytest.mark.parametrize("words", [["--help"], ["sql", "select 1"], ["status"], ["inspect", "a.csv"]])
 def test_quick_commands_import_no_slow_library(tmp_path, words):
-    (tmp_path / "a.csv").write_text("unit,age,temp\nA,1,50\n")
-    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from flows.cli import main; main()"
+    plant = Plant(tmp_path)
+    plant.write("a.csv", "unit,age,temp\nA,1,50\n")
+    plant.configure('sources = "a.csv"')
+    plant.load()
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import flows.cli as c; exit(c.main())"
     result = subprocess.run([sys.executable, "-c", script, *words], cwd=tmp_path, capture_output=True, text=True)
     loaded = set(result.stdout.split())
-    assert "flows.cli" in loaded and "Traceback" not in result.stderr
+    assert "flows.cli" in loaded and result.returncode == (3 if words == ["status"] else 0)  # Nothing is scored.
     assert not loaded & {"prefect", "great_expectations", "lifelines", "dask", "sklearn", "numba"}

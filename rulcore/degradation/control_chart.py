@@ -37,11 +37,11 @@ _SQUARES, _COUNT, _PRODUCTS, _LAST = range(4)
 
 @compiled()
 def watch_signal(
-    values: Floats, duty: Floats, start: Ints, stop: Ints, caution: float, indicator: Floats, changed: Bools
+    values: Floats, duty: Floats, start: Ints, stop: Ints, caution: Floats, indicator: Floats, changed: Bools
 ) -> Floats:
     """Raise `indicator` and set `changed` on each row where this signal calls for it.
 
-    A baseline of `caution` readings doubles the alarm level, since its noise may be far from the true one.
+    A baseline of a life's `caution` readings doubles the alarm level, since its noise may be far from the true one.
 
     Returns:
         For each life at its end: the smoothed departure in standard deviations, the present one in the signal's
@@ -50,7 +50,7 @@ def watch_signal(
     latest = np.full((len(start), 3), np.nan)
     for life in range(len(start)):
         rows = slice(start[life], stop[life])
-        departure, present, onset = _watch_life(values[rows], duty[rows], caution, indicator[rows], changed[rows])
+        departure, present, onset = _watch_life(values[rows], duty[rows], caution[life], indicator[rows], changed[rows])
         latest[life, 0], latest[life, 1] = departure, present
         latest[life, 2] = start[life] + onset if onset >= 0 else np.nan
     return latest

@@ -38,7 +38,8 @@ def health(fleet: Fleet) -> Health:
     indicator, changed = np.full(len(fleet.readings), np.nan), np.zeros(len(fleet.readings), bool)
     latest = np.empty((len(fleet), len(signals), 3))
     # The more signals there are, the likelier it is that one had a deceptively quiet start.
-    caution = 5 + 3 * float(np.log(max(len(signals), 1)))
+    read = fleet.readings[signals].notna().groupby(level=0).any().sum(axis=1).reindex(fleet.lives.index)
+    caution = 5 + 3 * np.log(np.fmax(read.to_numpy(float), 1))
     for column, signal in enumerate(signals):
         values = np.array(fleet.readings[signal], float)
         latest[:, column] = watch_signal(values, duty, start, stop, caution, indicator, changed)

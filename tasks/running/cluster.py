@@ -16,8 +16,6 @@ from tasks.running.local_workers import local_cluster, prepare_workers
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-
 # Enough batches under way to keep every worker busy, and few enough results behind a slow one to bound memory.
 _UNDER_WAY_PER_THREAD, _HELD_PER_THREAD = 2, 8
 _CONNECT_SECONDS, _CONNECT_ATTEMPTS = 5, 3
@@ -41,7 +39,7 @@ class Cluster:
         self._open = ExitStack()
         self._refusals, self._reason = 0, ""
 
-    def mapper(self, heavy: bool, *modules: str) -> Mapper:
+    def mapper(self, heavy: bool, *modules: str) -> Callable[..., Iterator[Any]]:
         """A lazy, ordered `map`. Work that is not `heavy` stays in this process, unless a cluster is configured.
 
         `modules` are those that the work will need, which local workers can start to import at once.

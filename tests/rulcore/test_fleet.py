@@ -38,3 +38,9 @@ def test_a_cut_life_is_censored_and_loses_its_later_readings():
 def test_faulty_frames_are_refused_by_name(lives, readings, message):
     with pytest.raises(DataError, match=message):
         Fleet.from_frames(lives, readings)
+
+
+def test_a_word_among_numbers_is_a_missing_value_and_words_alone_are_a_category():
+    readings = pd.DataFrame({"unit_id": "A", "age": [1, 2, 3], "temp": ["50.5", "Bad Input", "52"], "state": [*"ab1"]})
+    fleet = Fleet.from_frames(pd.DataFrame({"unit_id": ["A"], "age": 3, "outcome": "running"}), readings)
+    assert fleet.symptoms == ["temp"] and fleet.readings["temp"].fillna(-1).tolist() == [50.5, -1, 52]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from rulcore.fleet import Fleet, Points
 from rulcore.predictor import Predictor
@@ -43,6 +44,24 @@ def test_wear_a_short_stop_healing_noise_and_routine_recoveries_are_no_repairs()
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(left), 2)), PUMPS.readings.index, ["a", "b"])
     for fleet in (PUMPS, *(replace(PUMPS, readings=each) for each in (stopped, healed, noise)), with_lost_orders(15)):
         assert Evidence.of(fleet).fleet is fleet
+
+
+@pytest.mark.parametrize("reading", ["zero", "as new"])
+def test_a_long_stop_after_which_the_wear_is_back_is_no_repair(reading):
+    rows = PUMPS.readings.reset_index()
+    stops_at, own = np.floor(ENDS[rows["life_id"]] - 8), rows["life_id"] < 4
+    stop = rows[own & rows["age"].between(1, 14)].assign(age=lambda early: early["age"] + stops_at[early.index])
+    stop[PUMPS.symptoms] *= reading == "as new"
+    rows["age"] += 14 * (own & (rows["age"] > stops_at))
+    lives = PUMPS.lives.assign(age=ENDS + 14 * (PUMPS.lives.index < 4))
+    fleet = replace(PUMPS, lives=lives, readings=pd.concat([rows, stop]).set_index(["life_id", "age"]).sort_index())
+    evidence = Evidence.of(fleet)
+    assert evidence.fleet is fleet and evidence.note == ""
+    np.testing.assert_array_equal(evidence.finder.since_repairs(fleet, fleet.ends())[1].age, lives["age"])
+
+
+def test_recoveries_too_common_to_cut_out_are_still_told_of():
+    assert "supply the work orders" in Evidence.of(with_lost_orders(15)).note
 
 
 def test_a_worn_unit_gets_the_estimate_that_its_work_order_would_have_given():

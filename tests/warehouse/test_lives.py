@@ -315,6 +315,17 @@ def test_neither_a_limited_signal_nor_a_withheld_one_is_held(site):
     }
 
 
+def test_a_dead_sensor_is_not_held_but_a_slow_one_a_condition_and_a_trusted_one_are(site):
+    dead = [float(n) if n < 20 else None for n in range(60)]
+    slow = [float(n) if n % 5 == 0 and n < 55 else None for n in range(60)]
+    readings = pd.concat([daily(range(60), unit, dead=dead, slow=slow, load=dead, setpoint=dead) for unit in "AB"])
+    plant = site('conditions = "load"\nquality.trust = "setpoint"', sources=readings)
+    loaded = fleet_of(plant).readings
+    for life in (0, 1):
+        assert loaded.loc[life, "dead"].fillna(-1).tolist() == [*range(20), *[19] * 5, *[-1] * 35]
+    assert loaded[["slow", "load", "setpoint"]].notna().all(axis=None)
+
+
 def test_a_run_to_failure_had_not_failed_yet_at_an_earlier_moment(site):
     fleet = fleet_of(site(run_to_failure=pd.concat([daily(range(100)), daily(range(10), "B")])), day(20))
     assert fleet.lives[["outcome", "age"]].to_numpy().tolist() == [["running", 20], ["failed", 9]]

@@ -8,10 +8,12 @@ import pandas as pd
 from rulcore.errors import SettingError, suggest
 from rulcore.fleet import Fleet, Threshold
 from warehouse.database.store import Store
+from warehouse.history.holds import fallen_silent, held_rows
 from warehouse.history.readings import StoredReadings
 from warehouse.history.signals import Signal
 from warehouse.history.spellings import usual_spellings
 from warehouse.lives.derive import History
+from warehouse.readers.table.cells.labels import matches
 from warehouse.settings.fleet import FleetSettings, Limit
 
 # Text with more values than this is a name or a remark, not a category that lives could be compared by.
@@ -28,7 +30,7 @@ def lives_with_age(history: History, fleet: str) -> pd.DataFrame:
 def load_fleet(
     store: Store, history: History, fleet: str, settings: FleetSettings, life_ids: Collection[int] | None = None
 ) -> Fleet:
-    """A fleet with all its lives, or just the given ones. Each signal holds its last value until the next."""
+    """A fleet with all its lives, or just the given ones. A signal that is alive holds its value until its next."""
     stored = StoredReadings(store, history.machine, history.as_of)
     lives = lives_with_age(history, fleet)
     lives = lives if life_ids is None else lives[lives.index.isin(life_ids)]
@@ -122,13 +124,16 @@ def _readings(
     # Of several readings at one age, as when the meter stands still, the last stands for them all.
     new_age = new_life | np.append(True, age[1:] != age[:-1])[: len(order)]
     last = np.roll(new_age, -1)
-    columns = {}
+    columns, steady = {}, (*settings.conditions, *settings.quality.trust)
     for signal in signals:
         column = table[signal.slot]
         rows = order
         if column.null_count:
-            afresh = column.is_valid().to_numpy()[order] | (new_age if signal.name in limited else new_life)
-            rows = order[np.maximum.accumulate(np.where(afresh, np.arange(len(order)), 0))]
+            given = column.is_valid().to_numpy()[order]
+            afresh = given | (new_age if signal.name in limited else new_life)
+            if signal.numeric and not (signal.condition or matches(signal.name, steady)):
+                afresh |= fallen_silent(given, new_life)
+            rows = order[held_rows(afresh)]
         held = column.to_numpy()[rows[last]]
         if signal.name not in limited and pd.isna(held).all():
             continue

@@ -28,7 +28,14 @@ def _meant(unit: str, aliases: Mapping[str, str]) -> str:
     if unit in aliases:
         return aliases[unit]
     for alias, meant in aliases.items():
-        before, star, after = alias.partition("*")
-        if star and len(unit) > len(before + after) and unit.startswith(before) and unit.endswith(after):
-            return meant.replace("*", unit[len(before) : len(unit) - len(after)])
+        # Under "P*" = "P-*", the id P-1 is right already.
+        if (text := _starred(unit, alias)) and not (len(meant) > len(alias) and _starred(unit, meant)):
+            return meant.replace("*", text)
     return unit
+
+
+def _starred(unit: str, pattern: str) -> str | None:
+    """What the pattern's `*` stands for in an id, if it has one and fits."""
+    before, star, after = pattern.partition("*")
+    fits = star and len(unit) > len(before + after) and unit.startswith(before) and unit.endswith(after)
+    return unit[len(before) : len(unit) - len(after)] if fits else None

@@ -33,6 +33,7 @@ _POINT = re.compile(
     r"|(?i:n?de|[xyz]|horizontal|vertical|axial|radial|inboard|outboard|ch(?:annel)?\d\d?)"
 )
 """The usual names of measuring points: the drive end, bearing 1 horizontal, motor inboard axial and so on."""
+_SECONDS_A_DAY = 86_400
 _GAP = re.compile(r"[-_. ]+")
 _SUFFIX = re.compile(r"\.[a-z][a-z0-9]{0,7}$", re.IGNORECASE)
 
@@ -87,6 +88,20 @@ def time_in(text: str, settings: Reading) -> datetime | None:
     if epoch := _EPOCH.search(text):
         return datetime(1970, 1, 1) + timedelta(seconds=int(epoch[1]), milliseconds=int(epoch[2] or 0))
     return None
+
+
+def time_on_day(folder: str, name: str, settings: Reading) -> datetime | None:
+    """The time of a file in a dated folder. If its name has no time of day, its number counts as seconds."""
+    day, time = time_in(folder, settings), time_in(f"{folder} {re.sub('^[^0-9]+', '', name)}", settings)
+    number = number_in(name) or 0
+    return day + timedelta(seconds=number) if day and time == day and number < _SECONDS_A_DAY else time
+
+
+def without_words(text: str, *words: str) -> str:
+    """A name less the first of each of these words, such as its unit."""
+    for word in filter(None, words):
+        text = re.sub(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", "", text, count=1)
+    return text
 
 
 def without_time(text: str) -> str:

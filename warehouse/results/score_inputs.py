@@ -9,8 +9,9 @@ from warehouse.history.readings import StoredReadings
 def input_digests(store: Store, machine: str, lives: pd.DataFrame, shared: str) -> pd.DataFrame:
     """A `digest` for each `unit_id` of `lives`, in their order.
 
-    It takes in every column of the life's row, the unit's accepted rows, what is withheld of them, its entries in
-    the register, and `shared`: text for all that the units have in common.
+    It takes in every column of the life's row, the unit's accepted rows, what is withheld of them, the whole
+    register (other units' entries decide which attributes count), and `shared`: text for all that the units have in
+    common.
     """
     with store.lend("running_lives", lives.reset_index(drop=True)):
         digests = store.frame(
@@ -22,12 +23,12 @@ def input_digests(store: Store, machine: str, lives: pd.DataFrame, shared: str) 
             withheld AS (
                 SELECT unit_id, sum(hash(w)) AS withheld FROM private.withheld w WHERE fleet = $1 GROUP BY ALL),
             listed AS (
-                SELECT unit_id, sum(hash(a, rank)) AS listed FROM private.assets a
-                JOIN private.in_use USING (fleet, file_id) WHERE fleet = $1 GROUP BY ALL)
+                SELECT sum(hash(a, rank)) AS listed FROM private.assets a
+                JOIN private.in_use USING (fleet, file_id) WHERE fleet = $1)
             SELECT unit_id, md5([l::VARCHAR, read::VARCHAR, withheld::VARCHAR, listed::VARCHAR, md5($2),
                 (SELECT withheld::VARCHAR FROM withheld WHERE unit_id IS NULL)]::VARCHAR) AS digest
             FROM running_lives l LEFT JOIN read USING (unit_id) LEFT JOIN withheld USING (unit_id)
-            LEFT JOIN listed USING (unit_id)""",
+            CROSS JOIN listed""",
             machine,
             shared,
         )

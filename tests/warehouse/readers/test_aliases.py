@@ -25,6 +25,15 @@ def test_orders_that_name_units_otherwise_cast_doubt_on_estimates_until_aliases_
     assert plant.rows("select unit_id from fleet_rul where reason like '%differently%'") == []
 
 
+@pytest.mark.parametrize(("alias", "logged"), [("P*", "P101"), ("*", "101"), ("P-0*", "P-0101")])
+def test_an_id_that_is_right_already_stays_so(plant, alias, logged):
+    plant.write("readings.csv", READINGS)
+    plant.write("orders.csv", f"unit,age,event\n{logged},8,failure\n")
+    plant.configure(f'sources = "readings.csv"\nevents = "orders.csv"\naliases = {{ "{alias}" = "P-*" }}')
+    plant.load()
+    assert plant.rows(LIVES) == [("P-101", "failed", 2), ("P-102", "running", 2), ("P-103", "running", 1)]
+
+
 def test_recordings_take_aliases_too(plant):
     (plant.root / "in" / "Fan 2 DE").mkdir(parents=True)
     wavfile.write(plant.root / "in" / "Fan 2 DE" / "1.wav", 8000, np.random.default_rng(0).normal(size=4096))

@@ -10,7 +10,17 @@ import numpy as np
 
 from rulcore.words import abridged
 from warehouse.readers.base import Note, Part, SourceFile, Unreadable
-from warehouse.readers.names import Named, in_dated_folder, number_in, point_in, read_name, stem, time_in
+from warehouse.readers.names import (
+    Named,
+    in_dated_folder,
+    number_in,
+    point_in,
+    read_name,
+    stem,
+    time_in,
+    time_on_day,
+    without_words,
+)
 from warehouse.readers.snapshot import Snapshot
 from warehouse.readers.table.cells.labels import matches
 from warehouse.readers.waveform.rates import RATE_ERROR, is_ramp
@@ -106,10 +116,13 @@ def _place(file: SourceFile, named: Named, source: BoundSource, started_at: date
     own, folder = stem(file.name), file.name.parent
     dated = in_dated_folder(file.name) and time_in(folder.name, source) is not None
     place: dict[str, Any] = {"unit_id": named.unit or (folder.parent if dated else folder).name or own}
-    rest = own.replace(named.unit or "\0", "", 1).replace(named.channel or "\0", "", 1)
+    unit, rest = place["unit_id"], without_words(own, *(named.channel or "").split("_"))
+    # In the folder of unit 1, a file called 1 is its first recording.
+    if not (unit.isdecimal() and (source.unit or unit in folder.parts)) or number_in(without_words(rest, unit)):
+        rest = without_words(rest, unit)
     time = named.time
     if time is None and named.number is None:
-        time = time_in(own, source) or (time_in(f"{folder.name} {rest.strip('-_. ')}", source) if dated else None)
+        time = time_in(own, source) or (time_on_day(folder.name, rest, source) if dated else None)
     number = number_in(rest) if named.number is None else named.number
     if time is None and number is not None:
         return place | {"meter": float(number), "age_unit": source.age_unit or "snapshots"}
