@@ -135,9 +135,13 @@ class History(Record):
         return rows, Trends(means, early, context, age, guessed, unwatched)
 
     def strange(self, trends: Trends) -> Bools:
-        """Which signals are well outside their range in training, (points, signals)."""
+        """Which signals are well outside their range in training, or lately were, (points, signals)."""
         low, high = widened_range(self.ranges, _STRANGE)
-        return ((trends.means[:, 0] < low) | (trends.means[:, 0] > high)) & ~trends.guessed
+        now = (trends.means[:, 0] < low) | (trends.means[:, 0] > high)
+        # A slow mean outside the range of single readings still carries something strange, such as a long stop.
+        slow = trends.means[:, 1:]
+        lately = ((slow < self.ranges[0]) | (slow > self.ranges[1])).any(axis=1) & ~trends.late[:, None]
+        return (now | lately) & ~trends.guessed
 
     def _summarize(self, fleet: Fleet, points: Points) -> tuple[Ints, Floats, Bools, Floats]:
         """The rows; a table of their trends with gaps; the guessed signals; and how long a late life was watched."""

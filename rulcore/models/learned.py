@@ -180,7 +180,7 @@ class LearnedModel(Model):
             "extrapolated",
             "It shows no sign of failing before an age beyond every failure on record, so a Weibull fit stands in.",
         )
-        texts = self._about(strange, "Well outside the range seen in training: {}.")
+        texts = self._about(strange, "Well outside the range seen in training, now or lately: {}.")
         forecast = forecast.flag(np.count_nonzero(strange, axis=1) > 0, "extrapolated", texts)
         texts = self._about(trends.guessed, "With no recent reading, estimated from the other signals: {}.")
         forecast = forecast.with_caveat(texts.astype(bool), texts)

@@ -157,3 +157,11 @@ def test_rules_are_few_short_pure_and_in_the_users_units():
     weights = dict(zip(patterns["rule"], patterns["weight"], strict=True))
     fired = [each for each in model.explain(TEST, near_the_end(TEST))[0] if each.text in weights]
     assert len(fired) > 2 and [each.effect for each in fired] == pytest.approx([weights[each.text] for each in fired])
+
+
+def test_a_long_stop_is_flagged_for_as_long_as_it_drags_on_the_trends():
+    model, readings = fit("ann"), TEST.readings.copy()
+    readings.loc[(TEST.rows.age > 20) & (TEST.rows.age <= 40), TEST.symptoms] = 0.0
+    points = Points(np.flatnonzero(TEST.lives["age"] > 80), np.full((TEST.lives["age"] > 80).sum(), 46.0))
+    assert set(model.predict(TEST, points).status) == {"ok"}
+    assert set(model.predict(replace(TEST, readings=readings), points).status) == {"extrapolated"}
