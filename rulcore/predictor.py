@@ -34,7 +34,7 @@ class Predictor:
         """The calibrated curve of remaining life at each point, with any operating conditions in `plan` held."""
         fleet, since = self._since_repairs(fleet, points)
         forecast = what_if(self.model, fleet, since, plan) if plan else self.model.predict(fleet, since)
-        return flag_repairs(self._calibrated(forecast, fleet, since), points.age - since.age, fleet.age_unit)
+        return self._finished(forecast, fleet, points, since)
 
     def with_blind_spots(self, fleet: Fleet) -> Self:
         """The predictor, having learned from its training fleet what sparse readings and lost signals cost it."""
@@ -47,15 +47,19 @@ class Predictor:
 
         That estimate is the mean of remaining life, cut at the fleet's `rul_cap` if it has one.
         """
-        fleet, points = self._since_repairs(fleet, points)
-        told = self.model.explain(fleet, points)
+        return self.predict_and_explain(fleet, points)[1]
+
+    def predict_and_explain(self, fleet: Fleet, points: Points) -> tuple[Forecast, list[list[Reason]]]:
+        """Both for the cost of `explain`, which needs the forecast anyway."""
+        fleet, since = self._since_repairs(fleet, points)
+        own, told = self.model.predict(fleet, since), self.model.explain(fleet, since)
+        forecast = self._finished(own, fleet, points, since)
         if self.calibration is None:
-            return told
+            return forecast, told
         cap = np.inf if fleet.rul_cap is None else fleet.rul_cap
-        forecast = self.model.predict(fleet, points)
-        raw, calibrated = forecast.curves.mean(cap), self._calibrated(forecast, fleet, points).curves.mean(cap)
+        raw, calibrated = own.curves.mean(cap), forecast.curves.mean(cap)
         adds_up = np.isclose([sum(reason.effect or 0.0 for reason in reasons) for reasons in told], raw, atol=0)
-        return [
+        return forecast, [
             [*reasons, Reason("Calibration on held-out units", float(change))] if whole and change else reasons
             for reasons, whole, change in zip(told, adds_up, calibrated - raw, strict=True)
         ]
@@ -82,6 +86,10 @@ class Predictor:
 
     def _since_repairs(self, fleet: Fleet, points: Points) -> tuple[Fleet, Points]:
         return self.repair_finder.since_repairs(fleet, points) if self.repair_finder else (fleet, points)
+
+    def _finished(self, forecast: Forecast, fleet: Fleet, points: Points, since: Points) -> Forecast:
+        """The model's own forecast as it is published. `since` is `points`, counted from any unrecorded repair."""
+        return flag_repairs(self._calibrated(forecast, fleet, since), points.age - since.age, fleet.age_unit)
 
     def _calibrated(self, forecast: Forecast, fleet: Fleet, points: Points) -> Forecast:
         if self.calibration is None:

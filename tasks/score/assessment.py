@@ -60,7 +60,7 @@ def assess(job: Job) -> Assessment:
     if isinstance(job.predictor, str):
         forecast, causes = no_forecast(points, job.predictor), [[] for _ in range(len(points))]
     else:
-        forecast, causes = job.predictor.predict(fleet, points), job.predictor.explain(fleet, points)
+        forecast, causes = job.predictor.predict_and_explain(fleet, points)
     stale, caveat = (job.doubts.loc[points.life_id, column] for column in ("stale", "caveat"))
     forecast = with_limits(forecast, fleet, points).flag(stale.notna().to_numpy(), "stale", stale.to_numpy())
     forecast = forecast.with_caveat(caveat.notna().to_numpy(), caveat.to_numpy())
