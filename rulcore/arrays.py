@@ -17,6 +17,11 @@ def rejoined(chosen: Bools) -> Ints:
     return np.argsort(np.append(np.flatnonzero(chosen), np.flatnonzero(~chosen)))
 
 
+def latest_marked(marked: Bools) -> Ints:
+    """For each row, the latest row up to it that is marked; 0 where none is yet."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+
 def _decode(value: Any) -> NDArray[Any]:
     if isinstance(value, dict):
         value = np.frombuffer(base64.b64decode(value["data"]), value["dtype"]).reshape(value["shape"]).copy()

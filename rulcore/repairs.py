@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rulcore.arrays import Array, Floats, Record
+from rulcore.arrays import Array, Floats, Record, latest_marked
 from rulcore.degradation.limits import crossings_as_failures
 from rulcore.fleet import Fleet, Points
 from rulcore.history.regimes import Regimes
@@ -101,7 +101,7 @@ class RepairFinder(Record):
         lives = pd.Series(trailing_means(wear, rows.life_id, self.worn_rows)).groupby(rows.life_id)
         held = pd.Series(lives.rolling(self.worn_rows).min().to_numpy())
         peak = held.groupby(rows.life_id).cummax()
-        most_worn = np.maximum.accumulate(np.where(held == peak, np.arange(len(wear)), 0))
+        most_worn = latest_marked((held == peak).to_numpy())
         recovered = (peak >= _RECOVERY) & (peak - lives.rolling(self.well_rows).max().to_numpy() >= _RECOVERY)
         life_id, first = np.unique(rows.life_id[recovered], return_index=True)
         seen = np.flatnonzero(recovered)[first]

@@ -19,6 +19,7 @@ from warehouse.survey.files import one_of_each_series, shape_of
 from warehouse.survey.findings import examine
 
 _LISTED = 10
+_MEMBERS_JUDGED = 10  # Of an archive that rul.toml does not list.
 
 
 @step
@@ -83,7 +84,7 @@ def _as_they_look(files: list[Found], root: Path) -> list[Found]:
         if (shape := shape_of(found.path)) not in sources:
             sources[shape] = found.source
             with suppress(Unreadable, OSError):  # The load records the fault.
-                members = one_of_each_series(found.location, root, _LISTED)
+                members = one_of_each_series(found.location, root, _MEMBERS_JUDGED)
                 seen = [finding for file in members for finding in examine(file, found.source)]
                 if len(seen) == 1 and seen[0].role in ("events", "assets"):
                     sources[shape] = seen[0].source(found.source)

@@ -5,10 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from rulcore.arrays import latest_marked
 from rulcore.errors import SettingError, suggest
 from rulcore.fleet import Fleet, Threshold
 from warehouse.database.store import Store
-from warehouse.history.holds import fallen_silent, held_rows
+from warehouse.history.holds import fallen_silent
 from warehouse.history.readings import StoredReadings
 from warehouse.history.signals import Signal
 from warehouse.history.spellings import usual_spellings
@@ -133,7 +134,7 @@ def _readings(
             afresh = given | (new_age if signal.name in limited else new_life)
             if signal.numeric and not (signal.condition or matches(signal.name, steady)):
                 afresh |= fallen_silent(given, new_life)
-            rows = order[held_rows(afresh)]
+            rows = order[latest_marked(afresh)]
         held = column.to_numpy()[rows[last]]
         if signal.name not in limited and pd.isna(held).all():
             continue

@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from rulcore.arrays import Bools, Ints
+from rulcore.arrays import Bools, latest_marked
 
 _FEWEST_STEPS = 10
 # A silence of this many times the signal's mean step so far, or its longest, is a dead sensor and not a steady value.
 _OVER_MEAN, _OVER_LONGEST = 10, 5
-
-
-def held_rows(afresh: Bools) -> Ints:
-    """For each row, the latest row up to it that is marked."""
-    return np.maximum.accumulate(np.where(afresh, np.arange(len(afresh)), 0))
 
 
 def fallen_silent(given: Bools, new_life: Bools) -> Bools:
@@ -21,7 +16,7 @@ def fallen_silent(given: Bools, new_life: Bools) -> Bools:
     """
     marks = np.flatnonzero(given | new_life)
     opens, place = new_life[marks], np.arange(len(marks))
-    first = held_rows(opens)
+    first = latest_marked(opens)
     steps = np.where(opens, 0, np.diff(marks, prepend=0))
     # Each life starts above all that came before, which makes one running maximum serve them all.
     floor = np.cumsum(opens) * len(given)

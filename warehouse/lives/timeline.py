@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from rulcore.arrays import Bools, Floats
+from rulcore.arrays import Bools, Floats, latest_marked
 from rulcore.errors import DataError
 
 ENDINGS = ("failure", "suspension")
@@ -61,7 +61,7 @@ class Track:
             time, meter, ends_in_failure = time[order], meter[order], ends_in_failure[order]
         blank = np.isnan(meter)
         if blank.any() and not blank.all():
-            meter = meter[np.maximum.accumulate(np.where(blank, 0, np.arange(len(meter))))]
+            meter = meter[latest_marked(~blank)]
         return cls(unit_id, time, meter, int(np.flatnonzero(ends_in_failure)[-1]) + 1 if ends_in_failure.any() else 0)
 
     def __len__(self) -> int:

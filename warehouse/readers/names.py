@@ -9,6 +9,7 @@ from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.dates import ANY_ORDER, as_utc, read_clock, read_date
 from warehouse.settings.patterns import compile_pattern
 from warehouse.settings.reading import Reading
+from warehouse.settings.values import SECONDS
 
 _YEAR = r"(?:19[7-9]\d|20\d\d)"
 _MONTH = r"[-._ ]?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[-._ ]?"
@@ -33,7 +34,6 @@ _POINT = re.compile(
     r"|(?i:n?de|[xyz]|horizontal|vertical|axial|radial|inboard|outboard|ch(?:annel)?\d\d?)"
 )
 """The usual names of measuring points: the drive end, bearing 1 horizontal, motor inboard axial and so on."""
-_SECONDS_A_DAY = 86_400
 _GAP = re.compile(r"[-_. ]+")
 _SUFFIX = re.compile(r"\.[a-z][a-z0-9]{0,7}$", re.IGNORECASE)
 
@@ -94,7 +94,7 @@ def time_on_day(folder: str, name: str, settings: Reading) -> datetime | None:
     """The time of a file in a dated folder. If its name has no time of day, its number counts as seconds."""
     day, time = time_in(folder, settings), time_in(f"{folder} {re.sub('^[^0-9]+', '', name)}", settings)
     number = number_in(name) or 0
-    return day + timedelta(seconds=number) if day and time == day and number < _SECONDS_A_DAY else time
+    return day + timedelta(seconds=number) if day and time == day and number < SECONDS["days"] else time
 
 
 def without_words(text: str, *words: str) -> str:
