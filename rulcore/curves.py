@@ -69,9 +69,9 @@ class Curves:
         """Which rows hold an estimate."""
         return ~np.isnan(self.survival[:, 0])
 
-    def take(self, rows: Ints | Bools | slice) -> Self:
+    def take(self, rows: int | Ints | Bools | slice) -> Self:
         """The chosen rows."""
-        return type(self)(self.ahead[rows], self.survival[rows])
+        return type(self)(np.atleast_2d(self.ahead[rows]), np.atleast_2d(self.survival[rows]))
 
     def where(self, keep: Bools, other: "Curves") -> Self:
         """These curves where `keep` holds, and the same rows of `other` elsewhere."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rulcore.arrays import Bools, Floats, Ints
+from rulcore.columns import as_text
 from rulcore.errors import SettingError, suggest
-from rulcore.tidying import OUTCOMES, names_in, tidy_lives, tidy_readings
+from rulcore.tidying import OUTCOMES, check_span, listed, names_in, tidy_lives, tidy_readings
 from rulcore.words import abridged, count
 
 
@@ -27,8 +29,22 @@ class Threshold:
         """Each unit's limit, NaN where it has none."""
         units = pd.Series(np.asarray(unit_ids, object))
         if isinstance(self.limit, Mapping):
-            return units.map({str(unit): limit for unit, limit in self.limit.items()}).to_numpy(float)
+            return units.map({as_text(unit): limit for unit, limit in self.limit.items()}).to_numpy(float)
         return np.full(len(units), float(self.limit))
+
+
+def checked_thresholds(given: Threshold | Sequence[Threshold]) -> tuple[Threshold, ...]:
+    """A caller's thresholds, or a `SettingError` for one that would be misread or never be reached."""
+    thresholds = listed(given)
+    for each in thresholds:
+        if not isinstance(each, Threshold):
+            raise SettingError('thresholds takes one Threshold or a list of them, such as Threshold("crack_mm", 30).')
+        by_unit = isinstance(each.limit, Mapping) and all(isinstance(x, Real | None) for x in each.limit.values())
+        if not (by_unit or (isinstance(each.limit, Real) and not np.isnan(float(each.limit)))):
+            raise SettingError(f'The limit on "{each.signal}" must be a number, or a dict from unit ids to numbers.')
+        if not isinstance(each.rising, bool | np.bool_):
+            raise SettingError(f"rising must be True for an upper limit or False for a lower, not {each.rising!r}.")
+    return tuple(replace(each, signal=str(each.signal)) for each in thresholds)
 
 
 @dataclass(frozen=True)
@@ -91,15 +107,14 @@ class Fleet:
         `lives` needs `unit_id`, `age` and `outcome`. `readings` needs `unit_id` and `age`, and `life` where a unit
         has several; its other columns are signals.
         """
-        table = tidy_lives(lives)
-        rows = tidy_readings(pd.DataFrame(columns=["unit_id", "age"]) if readings is None else readings, table)
-        limits = (thresholds,) if isinstance(thresholds, Threshold) else tuple(thresholds)
-        conditions, attributes = names_in(conditions), names_in(attributes)
-        for name in (*conditions, *attributes, *(limit.signal for limit in limits)):
+        conditions, attributes, limits = names_in(conditions), names_in(attributes), checked_thresholds(thresholds)
+        table, limited = tidy_lives(lives), [limit.signal for limit in limits]
+        readings = pd.DataFrame(columns=["unit_id", "age"]) if readings is None else readings
+        rows = tidy_readings(readings, table, attributes, limited)
+        for name in (*conditions, *attributes, *limited):
             if name not in rows:
                 raise SettingError(f'The readings have no column "{name}". {suggest(name, rows)}')
-        if rul_cap is not None and not rul_cap > 0:
-            raise SettingError(f"rul_cap must be above 0, not {rul_cap}. Leave it out for no cap.")
+        check_span("rul_cap", rul_cap)
         return cls(table, rows, conditions, attributes, limits, dict(signal_units or {}), age_unit, rul_cap)
 
     def __len__(self) -> int:

@@ -3,11 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from rulcore.columns import as_text
 from rulcore.errors import DataError, SettingError, suggest
-from rulcore.fleet import Fleet, Threshold
-from rulcore.tidying import names_in
+from rulcore.fleet import Fleet, Threshold, checked_thresholds
+from rulcore.tidying import check_filled, listed, names_in, plain_frame, unit_ids
 
 # Fewer failed lives than this could end on the same value by chance.
 _LIVES_TO_TELL_A_LABEL = 3
@@ -43,14 +45,14 @@ def make_fleet(
         signal_units: The engineering unit of each signal, for the wording of rules and reasons.
         rul_cap: Accuracy matters most below this remaining life.
     """
-    limits = [thresholds] if isinstance(thresholds, Threshold) else thresholds
-    declared = [*names_in(conditions), *names_in(attributes), *(limit.signal for limit in limits)]
-    readings = readings.rename(columns=str)
+    conditions, attributes, thresholds = names_in(conditions), names_in(attributes), checked_thresholds(thresholds)
+    declared = [*conditions, *attributes, *(limit.signal for limit in thresholds)]
     unit, age = str(unit), str(age)
+    readings = plain_frame(readings, "readings", [unit, age])
     others = [name for name in readings if name not in (unit, age)] if signals is None else names_in(signals)
     names = list(dict.fromkeys([*others, *declared]))
     _check_columns(readings, unit, age, names)
-    rows = readings[names].assign(unit_id=readings[unit].map(str, na_action="ignore"), age=readings[age])
+    rows = readings[names].assign(unit_id=unit_ids(readings[unit]), age=readings[age].infer_objects())
     fleet = Fleet.from_frames(
         _lives(rows, unit, failed, suspended),
         rows,
@@ -71,18 +73,41 @@ def make_fleet(
 
 
 def _lives(rows: pd.DataFrame, unit: str, failed: Collection[Any] | bool, suspended: Collection[Any]) -> pd.DataFrame:
-    lives = rows.groupby("unit_id", as_index=False, observed=True)["age"].max().assign(outcome="running")
-    if isinstance(failed, bool):
+    lives = rows.groupby("unit_id", as_index=False)["age"].max().assign(outcome="running")
+    if isinstance(failed, bool | np.bool_):
         failed = list(lives["unit_id"]) if failed else []
     for outcome, units in (("failed", failed), ("suspended", suspended)):
-        ids = {str(each) for each in (units if pd.api.types.is_list_like(units) else [units])}
+        given = [as_text(each) for each in listed(units)]
+        if _are_flags(units, given, len(lives)):
+            raise SettingError(
+                f"{outcome} takes the ids of those units, each once, and not a flag for each unit or row."
+            )
+        ids = set(given)
         for stranger in sorted(ids - set(lives["unit_id"])):
             raise SettingError(f'{outcome} names "{stranger}", which is not an id in the column "{unit}".')
         for twice in sorted(ids & set(lives.loc[lives["outcome"] != "running", "unit_id"])):
             raise SettingError(f'"{twice}" is both failed and suspended. A life ends in one way: list it once.')
         lives.loc[lives["unit_id"].isin(ids), "outcome"] = outcome
-    modes = {str(each): mode for each, mode in failed.items()} if isinstance(failed, Mapping) else {}
+    modes = _modes(failed) if isinstance(failed, Mapping) else {}
     return lives.assign(failure_mode=[modes.get(each) for each in lives["unit_id"]])
+
+
+def _are_flags(units: Any, given: list[str], n_units: int) -> bool:
+    """Whether what should be ids is a yes or no for every unit or row. As 0 and 1, it would pass for two ids."""
+    if isinstance(units, Mapping):
+        return any(not isinstance(value, str) and as_text(value) in ("0", "False") for value in units.values())
+    return min(n_units, len(given)) > 2 and set(given) <= {"0", "1", "False", "True"}
+
+
+def _modes(failed: Mapping[Any, str]) -> dict[str, str]:
+    """Every key counts as failed, so a value that may mean "did not fail" is refused."""
+    for unit, mode in failed.items():
+        if not isinstance(mode, str) or mode.strip().lower() in ("", "running", "suspended"):
+            raise SettingError(
+                f'failed gives "{as_text(unit)}" the mode {mode!r}. List only the units that failed, each with its '
+                'mode as text, or "unknown".'
+            )
+    return {as_text(unit): mode for unit, mode in failed.items()}
 
 
 def _check_columns(readings: pd.DataFrame, unit: str, age: str, signals: list[str]) -> None:
@@ -91,10 +116,11 @@ def _check_columns(readings: pd.DataFrame, unit: str, age: str, signals: list[st
             raise SettingError(f'The frame has no column "{name}". {suggest(str(name), map(str, readings))}')
     if readings.empty:
         raise DataError("The frame has no rows.")
-    if not pd.api.types.is_numeric_dtype(readings[age]):
+    check_filled(readings, "readings", [unit, age])
+    if not pd.api.types.is_numeric_dtype(readings[age].infer_objects()):
         raise DataError(f'"{age}" is not numeric. Give each reading its age, such as the days since the install.')
     for name in signals:
-        if name in ("unit_id", "life", "age") or pd.api.types.is_datetime64_any_dtype(readings[name]):
+        if name in ("unit_id", "life", "age"):
             raise DataError(f'"{name}" cannot be a signal. Drop or rename it, or list the signals in signals=[…].')
 
 

@@ -2,25 +2,59 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from rulcore.arrays import Record
+from rulcore.columns import as_floats, as_text
 from rulcore.curves import Curves
 from rulcore.errors import DataError, NotEnoughData, SettingError
 from rulcore.estimates import default_horizon, summarise, with_limits
 from rulcore.evaluation.held_out import HeldOut
 from rulcore.evaluation.leaderboard import by_cross_validation
 from rulcore.fleet import Fleet, Points
+from rulcore.lad.patterns import PATTERN_COLUMNS
 from rulcore.models.base import Forecast
 from rulcore.plots import Plot, survival_curve
 from rulcore.predictor import Predictor
+from rulcore.tidying import check_span
 from rulcore.training import train
 
 _TRIAL_OPTIONS = ("folds", "calibrate")  # The options of `auto` that govern a named model too.
+
+
+class _Terms(Record):
+    """What was said of the fleet that a model was fitted to, which a fleet made later can easily leave unsaid.
+
+    Attributes:
+        numeric: The signals that were numbers.
+        limited: Those that had a threshold.
+    """
+
+    numeric: tuple[str, ...] = ()
+    limited: tuple[str, ...] = ()
+    rul_cap: float | None = None
+
+    @classmethod
+    def of(cls, fleet: Fleet) -> Self:
+        numeric = tuple(name for name, column in fleet.readings.items() if column.dtype.kind == "f" and column.count())
+        return cls(numeric=numeric, limited=tuple(each.signal for each in fleet.thresholds), rul_cap=fleet.rul_cap)
+
+    def applied(self, fleet: Fleet) -> Fleet:
+        """The fleet on these terms. A sensor that now gives only words, such as "Bad Input", is not being read."""
+        for signal in sorted(set(self.limited) & set(fleet.readings) - {each.signal for each in fleet.thresholds}):
+            raise SettingError(
+                f'The model was fitted with a limit on "{signal}", and this fleet has none, so a unit past it would '
+                "not be noticed. Make the fleet with its thresholds."
+            )
+        words = fleet.readings.select_dtypes("category")
+        numbers = {name: as_floats(words[name]) for name in self.numeric if name in words}
+        readings = fleet.readings.assign(**numbers) if numbers else fleet.readings
+        return replace(fleet, readings=readings, rul_cap=fleet.rul_cap or self.rul_cap)
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +69,7 @@ class FittedModel:
     """
 
     _predictor: Predictor
+    _terms: _Terms
     age_unit: str
     horizon: float
     reason: str = ""
@@ -52,7 +87,7 @@ class FittedModel:
     @property
     def patterns(self) -> pd.DataFrame:
         """The rules of a LAD model, one a row. Other models have none."""
-        return self._predictor.model.tables().get("patterns", pd.DataFrame())
+        return self._predictor.model.tables().get("patterns", pd.DataFrame(columns=PATTERN_COLUMNS))
 
     def __repr__(self) -> str:
         return f"<FittedModel {self.name}. {self.reason}>"
@@ -66,14 +101,13 @@ class FittedModel:
             horizon: `p_fail` is the chance of failing within this.
             what_if: Operating conditions to hold from now on, for the models that can forecast from them.
         """
-        if horizon is not None and not horizon > 0:
-            raise SettingError(f"horizon must be above 0, not {horizon}.")
-        points = self._running(fleet)
+        check_span("horizon", horizon)
+        fleet, points = self._running(fleet)
         return summarise(self._forecast(fleet, points, what_if), fleet, points, horizon or self.horizon)
 
     def explain(self, fleet: Fleet) -> pd.DataFrame:
         """The reasons for each running unit's estimate, with the columns of `explanations`."""
-        points = self._running(fleet)
+        fleet, points = self._running(fleet)
         rows = [
             (unit, rank, reason.text, reason.effect)
             for unit, reasons in zip(
@@ -85,12 +119,12 @@ class FittedModel:
 
     def curves(self, fleet: Fleet, *, what_if: Mapping[str, float] | None = None) -> Curves:
         """Each running unit's survival curve, in the order of `estimate`."""
-        return self._forecast(fleet, self._running(fleet), what_if).curves
+        return self._forecast(*self._running(fleet), what_if).curves
 
     def plot(self, fleet: Fleet, unit_id: Any, *, what_if: Mapping[str, float] | None = None) -> Plot:
         """One running unit's survival curve."""
-        points = self._running(fleet)
-        points = points.take(np.flatnonzero(fleet.lives.loc[points.life_id, "unit_id"] == str(unit_id)))
+        fleet, points = self._running(fleet)
+        points = points.take(np.flatnonzero(fleet.lives.loc[points.life_id, "unit_id"] == as_text(unit_id)))
         if not len(points):
             raise SettingError(f'"{unit_id}" is not a running unit of this fleet. `estimate` lists those that are.')
         forecast = self._forecast(fleet, points, what_if)
@@ -101,18 +135,19 @@ class FittedModel:
     def to_json(self) -> str:
         """The model as versioned text, which every later release reads. `held_out` is not kept."""
         facts = {"age_unit": self.age_unit, "horizon": self.horizon, "reason": self.reason}
-        return json.dumps(self._predictor.to_dict() | facts)
+        return json.dumps(self._predictor.to_dict() | facts | {"terms": self._terms.model_dump()})
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         """The model that `to_json` gave this text for."""
         try:
             stored = json.loads(text)
-            return cls(Predictor.from_dict(stored), stored["age_unit"], stored["horizon"], stored["reason"])
+            predictor, terms = Predictor.from_dict(stored), _Terms.model_validate(stored.get("terms", {}))
+            return cls(predictor, terms, stored["age_unit"], stored["horizon"], stored["reason"])
         except (json.JSONDecodeError, ValidationError, KeyError, TypeError) as error:
             raise DataError("This is not a stored model. Pass the whole text that `to_json` gave.") from error
 
-    def _running(self, fleet: Fleet) -> Points:
+    def _running(self, fleet: Fleet) -> tuple[Fleet, Points]:
         if _checked(fleet).age_unit != self.age_unit:
             raise SettingError(
                 f"The model counts age in {self.age_unit}, and this fleet in {fleet.age_unit}. Convert its ages if "
@@ -120,7 +155,7 @@ class FittedModel:
             )
         if not len(points := fleet.running()):
             raise DataError("The fleet has no running unit. Give one with units that are neither failed nor suspended.")
-        return points
+        return self._terms.applied(fleet), points
 
     def _forecast(self, fleet: Fleet, points: Points, plan: Mapping[str, float] | None) -> Forecast:
         return with_limits(self._predictor.predict(fleet, points, plan), fleet, points)
@@ -134,8 +169,8 @@ def fit(fleet: Fleet, model: str = "auto", *, seed: int = 0, **options: Any) -> 
     trial = {name: options.pop(name) for name in _TRIAL_OPTIONS if name in options}
     by_model = {"auto": trial | options} if model == "auto" else {"auto": trial, model: options}
     training = train(_checked(fleet), model, by_model, seed=seed)
-    horizon = default_horizon(fleet.lives)
-    return FittedModel(training.champion, fleet.age_unit, horizon, training.reason, training.held_out)
+    terms, horizon = _Terms.of(fleet), default_horizon(fleet.lives)
+    return FittedModel(training.champion, terms, fleet.age_unit, horizon, training.reason, training.held_out)
 
 
 def evaluate(fleet: Fleet, models: Sequence[str] | None = None, *, seed: int = 0) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Bools, Floats, Ints, Record
-from rulcore.columns import as_floats
+from rulcore.columns import as_categories, as_floats
 
 MOST_LEVELS = 10
 """A condition with more settings than this is treated as continuous."""
@@ -72,9 +72,8 @@ class Condition(Record):
             return np.full(len(readings), np.nan)
         column = readings[self.name]
         if self.labels:
-            column = column.astype("category")
-            position = pd.Index(self.labels).get_indexer(column.cat.categories.astype(str))
-            values = np.append(position, np.nan)[column.cat.codes.to_numpy()]
+            found = as_categories(column, self.labels)
+            values = np.append(pd.Index(self.labels).get_indexer(found.categories), np.nan)[found.codes]
         else:
             values = as_floats(column)
         gappy = self.steady and np.isnan(values).any()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Array, Bools, Floats, Ints, Record
-from rulcore.columns import as_floats, usual_range, widened_range
+from rulcore.columns import as_categories, as_floats, usual_range, widened_range
 from rulcore.fleet import Fleet, Points
 from rulcore.history.gaps import GapFiller
 from rulcore.history.regimes import Regimes
@@ -39,7 +39,10 @@ class Channel(Record):
         if self.column not in readings:
             return np.full(len(readings), np.nan)
         column = readings[self.column]
-        values = as_floats(column) if self.label is None else np.where(column.isna(), np.nan, column == self.label)
+        if self.label is None:
+            values = as_floats(column)
+        else:
+            values = np.where(column.isna(), np.nan, as_categories(column, [self.label]) == self.label)
         return (values - self.centre) / self.scale
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rulcore.arrays import Floats, Ints
+from rulcore.columns import as_categories, as_text
 from rulcore.errors import SettingError
 from rulcore.lad import bits
-from rulcore.lad.literals import Literal, as_categories, as_numbers, column_reader
+from rulcore.lad.literals import Literal, as_numbers, column_reader
 
 MAX_CUTS = 64
 """The default limit on a column's cut points, or on its categories."""
@@ -65,8 +66,8 @@ def binarize(frame: pd.DataFrame, labels: ArrayLike | None = None, max_cuts: int
     A number gets cut points, and so do the ranks of an ordered categorical. Any other column gets one attribute
     for each of its `max_cuts` commonest values, or one in all if it has two. `labels` are each row's class.
     """
-    if not 1 <= max_cuts <= _MOST_CUTS:
-        raise SettingError(f"max_cuts must be from 1 to {_MOST_CUTS:,}, not {max_cuts}.")
+    if not isinstance(max_cuts, int | np.integer) or not 1 <= max_cuts <= _MOST_CUTS:
+        raise SettingError(f"max_cuts must be a whole number from 1 to {_MOST_CUTS:,}, not {max_cuts}.")
     classes = np.arange(len(frame)) if labels is None else np.unique(np.asarray(labels), return_inverse=True)[1]
     by_column = {name: _chains(frame[name], classes, max_cuts) for name in frame}
     chains = [chain for column in by_column.values() for chain in column]
@@ -120,7 +121,7 @@ def _chains(column: pd.Series, classes: Ints, max_cuts: int) -> list[list[Litera
     ordinal = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
     if not ordinal and (column.dtype.kind == "b" or not pd.api.types.is_numeric_dtype(column)):
         return [[literal] for literal in _category_literals(signal, as_categories(column), max_cuts)]
-    ranks = tuple(map(str, column.cat.categories)) if ordinal else ()
+    ranks = tuple(map(as_text, column.cat.categories)) if ordinal else ()
     cuts = cut_points(as_numbers(column, ranks), classes, max_cuts).tolist()
     above = [Literal(signal=signal, relation=">", value=cut, ranks=ranks) for cut in cuts]
     at_most = [Literal(signal=signal, relation="<=", value=cut, ranks=ranks) for cut in reversed(cuts)]

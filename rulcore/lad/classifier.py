@@ -13,12 +13,15 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from rulcore.arrays import Floats
-from rulcore.errors import SettingError
+from rulcore.columns import as_floats, holds_times
+from rulcore.errors import DataError, SettingError
 from rulcore.lad.binarize import MAX_CUTS
 from rulcore.lad.generate import Generator, Limits
 from rulcore.lad.learn import generator_named, learn_patterns
 from rulcore.lad.literals import describe
 from rulcore.lad.patterns import NO_CLASS
+
+_NUMBERS = ("decimal", "floating", "integer", "mixed-integer-float")
 
 
 class LADClassifier(ClassifierMixin, BaseEstimator):
@@ -115,10 +118,21 @@ class LADClassifier(ClassifierMixin, BaseEstimator):
             raise SettingError(f"{fault['loc'][0]} cannot be {fault['input']!r}. {fault['msg']}.") from None
 
     def _frame(self, X: Any, *, reset: bool) -> pd.DataFrame:
-        """X as a frame with the column names of the fit. A frame keeps its column types."""
+        """X as a frame with the column names of the fit. A frame keeps its column types, but for boxed numbers."""
+        if reset:
+            self._columns = list(X.columns) if isinstance(X, pd.DataFrame) else []
         if isinstance(X, pd.DataFrame):
             frame = validate_data(self, X, reset=reset, skip_check_array=True)
+            # scikit-learn checks the order of the columns only if they are named by text.
+            if list(X.columns) != self._columns and set(X.columns) == set(self._columns):
+                raise DataError("X has the columns of the fit in another order. Put them in the same order.")
         else:
             frame = pd.DataFrame(validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan"))
         names = getattr(self, "feature_names_in_", [f"x{column}" for column in range(frame.shape[1])])
-        return frame.set_axis(list(names), axis=1)
+        frame = frame.set_axis(list(names), axis=1)
+        for name, column in frame.select_dtypes(exclude=["floating", "bool"]).items():
+            if holds_times(column):
+                raise DataError(f'"{name}" holds dates or durations. Give them as numbers, such as days.')
+            if column.dtype == object and pd.api.types.infer_dtype(column) in _NUMBERS:
+                frame[name] = as_floats(column)
+        return frame

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rulcore.arrays import Bools, Floats, Record
-from rulcore.columns import as_floats
+from rulcore.columns import as_categories, as_floats
 from rulcore.words import listing
 
 
@@ -59,29 +59,24 @@ def describe(literals: tuple[Literal, ...], units: Mapping[str, str] | None = No
 
 def column_reader(frame: pd.DataFrame) -> Callable[[Literal], Floats | pd.Categorical]:
     """A function that gives the column a literal speaks of, converted once. An absent signal is all missing."""
-    columns: dict[tuple[str, bool], Floats | pd.Categorical] = {}
+    columns: dict[tuple[str, bool, tuple[str, ...]], Floats | pd.Categorical] = {}
 
     def read(literal: Literal) -> Floats | pd.Categorical:
-        key = literal.signal, isinstance(literal.value, str)
+        values = frame[literal.signal] if literal.signal in frame else pd.Series(np.nan, frame.index)
+        is_label = isinstance(literal.value, str)
+        labels = (str(literal.value),) if is_label and pd.api.types.is_numeric_dtype(values) else ()
+        key = literal.signal, is_label, labels
         if key not in columns:
-            values = frame[literal.signal] if literal.signal in frame else pd.Series(np.nan, frame.index)
-            columns[key] = as_categories(values) if key[1] else as_numbers(values, literal.ranks)
+            columns[key] = as_categories(values, labels) if is_label else as_numbers(values, literal.ranks)
         return columns[key]
 
     return read
 
 
-def as_categories(values: pd.Series) -> pd.Categorical:
-    """A column as categories of text."""
-    categories = pd.Categorical(values)
-    names, codes = np.unique(np.array([str(name) for name in categories.categories], object), return_inverse=True)
-    return pd.Categorical.from_codes(np.append(codes, -1)[categories.codes], names)
-
-
 def as_numbers(values: pd.Series, ranks: tuple[str, ...] = ()) -> Floats:
     """A column as numbers, or as ranks from 1. Whatever is neither is NaN."""
     if ranks:
-        codes = as_categories(values).set_categories(ranks).codes
+        codes = as_categories(values, ranks).set_categories(ranks).codes
         return np.where(codes >= 0, codes + 1.0, np.nan)
     numbers = as_floats(values)
     return np.where(np.isfinite(numbers), numbers, np.nan)

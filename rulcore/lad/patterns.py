@@ -17,7 +17,7 @@ NO_CLASS = -1
 
 _BLOCK = 1 << 17  # Rows at a time: a column of them stays in the processor's cache for all of its literals.
 _LISTED_UNITS = 50
-_PATTERN_COLUMNS = ["class", "rule", "degree", "coverage", "purity", "weight", "n_lives", "units", "signature"]
+PATTERN_COLUMNS = ["class", "rule", "degree", "coverage", "purity", "weight", "n_lives", "units", "signature"]
 
 
 class Pattern(Record):
@@ -136,4 +136,4 @@ def pattern_table(
         )
         figures = len(pattern.literals), pattern.coverage, pattern.purity, pattern.weight
         rows.append((name, rule, *figures, behind.lives, list(behind.units), f"{name}: {', '.join(shape)}"))
-    return pd.DataFrame(rows, columns=_PATTERN_COLUMNS)
+    return pd.DataFrame(rows, columns=PATTERN_COLUMNS)

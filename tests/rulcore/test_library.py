@@ -55,11 +55,75 @@ def test_a_label_is_refused_whatever_its_name_unless_it_is_listed(label):
         ({"failed": [3], "suspended": 3}, "both failed and suspended"),
         ({"rul_cap": 0}, "rul_cap must be above 0"),
         ({"conditions": ["lod"]}, 'Did you mean "load"'),
+        ({"failed": BROKE.astype(int)}, "not a flag"),
+        ({"failed": BROKE.groupby(READINGS["unit"]).max().astype(int)}, "not a flag"),
+        ({"failed": {0: True, 1: False}}, "not a flag"),
+        ({"suspended": {0: 1, 1: 0}}, "not a flag"),
+        ({"failed": {0: "seal", 1: np.nan}}, "List only the units that failed"),
+        ({"failed": {0: "failed", 1: "running"}}, "List only the units that failed"),
+        ({"rul_cap": pd.Timedelta(days=9)}, "plain number"),
+        ({"thresholds": {"vibration": 5}}, "takes one Threshold"),
+        ({"thresholds": rulcore.Threshold("vibration", np.nan)}, "must be a number"),
+        ({"thresholds": rulcore.Threshold("vibration", pd.Series([5, 6]))}, "dict from unit ids"),
+        ({"thresholds": rulcore.Threshold("vibration", 5, "below")}, "rising must be True"),
     ],
 )
 def test_a_wrong_argument_is_named(arguments, message):
     with pytest.raises(rulcore.SettingError, match=message):
         rulcore.make_fleet(READINGS, **arguments)
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        READINGS.astype({"unit": float}),
+        READINGS.astype({"unit": "category", "age": object}),
+        READINGS.convert_dtypes().iloc[::-1],
+        READINGS.set_index(["unit", "age"]),
+        READINGS.rename_axis("unit_id"),
+    ],
+)
+def test_the_form_of_a_frame_does_not_change_the_fleet(readings):
+    plain, other = (rulcore.make_fleet(each, failed=range(16)) for each in (READINGS, readings))
+    pd.testing.assert_frame_equal(other.lives, plain.lives)
+    pd.testing.assert_frame_equal(other.readings, plain.readings)
+
+
+@pytest.mark.parametrize("name", ["cox", "lad-km", "lad-horizon"])
+def test_a_category_is_recognised_when_it_comes_back_as_a_number(name):
+    long_lived = READINGS["unit"].map(SIMULATED.failure_age > SIMULATED.failure_age.median())
+    coded = READINGS.assign(make=pd.Categorical(long_lived.map({True: "007", False: "8"})), duty=READINGS["load"] * 5)
+    coded = coded.astype({"duty": int}).astype({"duty": "category"}).drop(columns="load")
+    facts = {"failed": range(16), "attributes": "make", "conditions": "duty"}
+    fleet = rulcore.make_fleet(coded, **facts)
+    model = rulcore.fit(fleet, name, folds=2, calibrate=False)
+    read_again = rulcore.make_fleet(coded.astype({"make": str, "duty": int}), **facts)
+    pd.testing.assert_frame_equal(model.estimate(read_again), model.estimate(fleet))
+
+
+def test_a_sensor_that_gives_only_words_is_one_that_is_not_read():
+    model = rulcore.fit(rulcore.make_fleet(READINGS, failed=range(16), conditions="load"), "cox", folds=2)
+    dead, absent = (
+        model.estimate(rulcore.make_fleet(READINGS[~BROKE].assign(vibration=value, bearing_temp=value)))
+        for value in ("Bad Input", np.nan)
+    )
+    pd.testing.assert_frame_equal(dead, absent)
+    assert dead["reason"].str.contains("not being read").all()
+
+
+def test_a_stored_model_keeps_its_cap_and_misses_a_limit_that_was_left_off():
+    lives = pd.DataFrame({"unit_id": range(4), "age": [40, 50, 60, 35], "outcome": ["failed"] * 3 + ["running"]})
+    readings = pd.DataFrame({"unit_id": [3], "age": 35, "crack": 1.0})
+    limit = rulcore.Threshold("crack", {3.0: 30})
+    fleet = rulcore.Fleet.from_frames(lives, readings, thresholds=limit, rul_cap=10)
+    model = rulcore.FittedModel.from_json(rulcore.fit(fleet, "km", calibrate=False).to_json())
+    assert model.estimate(rulcore.Fleet.from_frames(lives))["rul_capped"].item() == pytest.approx((5 + 10 + 10) / 3)
+    cracked = readings.assign(crack=31)
+    assert model.estimate(rulcore.Fleet.from_frames(lives, cracked, thresholds=limit))["status"].item() == "past_limit"
+    with pytest.raises(rulcore.SettingError, match='fitted with a limit on "crack"'):
+        model.estimate(rulcore.Fleet.from_frames(lives, cracked))
+    assert model.curves(fleet).take(0).mean() == pytest.approx([15])
+    assert model.patterns[["class", "rule"]].empty
 
 
 def test_static_facts_are_not_taken_for_labels():
