@@ -214,3 +214,9 @@ def test_azure_pdm_from_its_files_as_they_are(plant, data, settings):
     assert ended("suspended") == logged("PdM_maint.csv", "comp") - failures
     watched = "AND (fleet, unit_id, ended_at) IN (SELECT (fleet, unit_id, observed_at) FROM readings)"
     assert len(ended("failed", watched)) == 42
+
+
+def test_a_files_name_does_not_overrule_a_flag_that_marks_survivors(plant):
+    plant.write("failures.csv", "unit,hours,status\na,90,1\nb,70,0\n")
+    [source] = init(plant, "failures.csv").events
+    assert source.event is None

@@ -19,6 +19,7 @@ from warehouse.readers.table.event_words import usual_event
 from warehouse.readers.table.formats import open_sheets
 from warehouse.readers.table.layout.clocks import holds_dates
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
+from warehouse.readers.table.layout.events import splits_rows
 from warehouse.readers.table.layout.kinds import is_flag, kind_of, likely_signals
 from warehouse.readers.table.reader import Table, lay_out, open_table
 from warehouse.readers.table.sheet import NoTable, Sheet
@@ -177,7 +178,8 @@ def _says_what_happened(columns: Columns, named: str) -> bool:
     """Whether the rows have more to say than the file's name. In a list of failures, a "type" is not the event."""
     roles = columns.roles
     worded = any(columns.sheet.share(roles[role], usual_event) for role in ("event", "mode") if role in roles)
-    return worded or bool({"failed", "censored", "installed"} & set(roles)) or ("event" in roles and named != "failure")
+    coded = "event" in roles and (named != "failure" or splits_rows(columns, roles["event"]))
+    return worded or coded or bool({"failed", "censored", "installed"} & set(roles))
 
 
 def _install_dates(columns: Columns) -> list[Finding]:

@@ -23,10 +23,11 @@ _ROLE_WORDS = {
     "end_age": "age at the end",
     "entry": "age at entry",
     "installed": "install time",
+    "removed": "time of removal, where it did not fail",
     "measure": "engineering unit",
     "failed": "whether it failed",
     "censored": "whether it was suspended",
-    "progress": "whether it was cancelled",
+    "progress": "whether it was cancelled, or is yet to be done",
     "defective": "whether it was found defective",
 }
 

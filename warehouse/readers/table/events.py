@@ -15,9 +15,9 @@ from warehouse.readers.table.cells.decimal_marks import decimal_marks
 from warehouse.readers.table.cells.labels import Labels, Spellings, fold, key, yes_or_no
 from warehouse.readers.table.cells.numbers import nullable
 from warehouse.readers.table.cells.zones import NO_TIME
-from warehouse.readers.table.event_words import is_cancelled, look_up, own_code, usual_event
+from warehouse.readers.table.event_words import is_cancelled, is_pending, look_up, own_code, usual_event
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
-from warehouse.readers.table.layout.events import check_downtime, implied_event
+from warehouse.readers.table.layout.events import check_downtime, check_one_life_a_row, implied_event
 from warehouse.readers.table.layout.units import is_unit_told
 from warehouse.readers.table.moments import MomentReader, Moments
 from warehouse.readers.table.screen import Screen
@@ -42,12 +42,15 @@ class EventsTable:
         self._is_nameless = "unit" not in columns.roles and not self.unit
         if self._is_nameless and ("time" in columns.roles or "age" not in columns.roles or source.columns.unit):
             raise NeedsSetting(columns.lacking("the unit", "unit", ', or take it from the path with names = "{unit}"'))
+        if self._is_nameless:
+            check_one_life_a_row(columns)
         ages = [columns.roles[role] for role in ("age", "end_age", "entry") if role in columns.roles]
         self._moments = MomentReader(columns, self.unit, decimal_marks(columns.sheet, ages, source.decimal))
         self._spellings = {"mode": Spellings(), "component": Spellings()}
         self._rows_so_far = 0
         self._read_as: dict[str, str] = {}
         self._bad_ends: list[int] = []
+        self._pending: list[int] = []
         self.unknown_codes: Counter[str] = Counter()
 
     def parts(self) -> Iterator[Part]:
@@ -65,6 +68,9 @@ class EventsTable:
         if self._bad_ends:
             lines = ", ".join(map(str, self._bad_ends[:10]))
             yield Note(f"The end is unreadable or before the start on line {lines}. Those events have no downtime.")
+        if self._pending:
+            lines = ", ".join(map(str, self._pending[:10]))
+            yield Note(f"By its status, the planned work on line {lines} is yet to be done, so it ends no life.")
         yield from self._moments.notes()
 
     def _is_told_by_mode(self) -> bool:
@@ -82,6 +88,8 @@ class EventsTable:
         unended = self._unended(batch, events) & installs.known if installs else np.zeros(len(batch), bool)
         if installs:
             screen.reject(~installs.known & matter, "time", installs.why)
+        if removals := self._moments.times("removed", batch):
+            screen.reject(~removals.known & unended & matter, "time", removals.why)
         self._moments.screen_units(units, screen, matter)
         moments = self._moments.read(batch, units, screen, among=matter & ~unended)
         unknown = ~events.where(bool) & ~unended & screen.kept
@@ -97,6 +105,9 @@ class EventsTable:
         tables = [(whose | what | moments.arrays("occurred_at") | self._ends(batch, moments, screen), ~unended)]
         if installs:
             tables.append((whose | _all("install", batch) | {"occurred_at": installs.array()}, installs.known & matter))
+        if removals:
+            removed = removals.known & unended & matter
+            tables.append((whose | _all("suspension", batch) | {"occurred_at": removals.array()}, removed))
         if (entries := self._moments.ages("entry", batch)) is not None:
             tables.append((whose | _all("entry", batch) | {"meter": nullable(entries)}, (entries > 0) & matter))
         rows = [pa.table(columns).filter(marked & screen.kept) for columns, marked in tables]
@@ -122,8 +133,8 @@ class EventsTable:
         roles, source = self.columns.roles, self._source
         if code := own_code(word, source):
             return code
-        if source.event or ("event" not in roles and implied_event(self.columns)):
-            return Code(event=source.event or "failure")
+        if source.event:
+            return Code(event=source.event)
         if "failed" in roles or "censored" in roles:
             flag = yes_or_no(word)
             event = None if flag is None else "failure" if flag == ("failed" in roles) else "suspension"
@@ -137,7 +148,8 @@ class EventsTable:
         else:  # A table of modes, in which "Suspended" stands among the causes of failure.
             event = usual_event(word) if len(word) > 1 else None
             if event not in ("suspension", "running"):
-                return Code(event="failure") if word and key(word) != "none" else None
+                has_failed = implied_event(self.columns) or (word and key(word) != "none")
+                return Code(event="failure") if has_failed else None
         if event and key(word) != event:
             self._read_as[fold(word)] = event
         return Code.model_validate({"event": event}) if event else None
@@ -147,9 +159,13 @@ class EventsTable:
         defective = self._labels(batch, "defective").where(
             lambda text: yes_or_no(text) or key(text) in ("defective", "failed")
         )
-        cancelled = self._labels(batch, "progress").where(is_cancelled)
-        codes = np.where(defective & events.where("suspension".__eq__), len(events.texts), events.codes)
-        return Labels([*events.texts, "failure", "ignore"], np.where(cancelled, len(events.texts) + 1, codes)).map(str)
+        progress, suspended = self._labels(batch, "progress"), events.where("suspension".__eq__)
+        # An open order for a breakdown tells of a failure all the same.
+        pending = suspended & ~defective & progress.where(is_pending)
+        self._pending += batch.lines[pending].tolist()
+        codes = np.where(defective & suspended, len(events.texts), events.codes)
+        codes = np.where(pending | progress.where(is_cancelled), len(events.texts) + 1, codes)
+        return Labels([*events.texts, "failure", "ignore"], codes).map(str)
 
     def _unended(self, batch: Batch, events: Labels) -> Bools:
         """The rows of a life table that tell of an install alone, since the unit is still in service."""

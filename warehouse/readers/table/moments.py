@@ -19,7 +19,7 @@ from warehouse.readers.table.sheet import Batch
 from warehouse.readers.table.vocabulary import age_unit_of
 
 _ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+[12]\d")  # What a spreadsheet makes of a long serial number.
-_DATE_ROLES = ("time", "end", "installed")
+_DATE_ROLES = ("time", "end", "installed", "removed")
 _CLOCK_ROLES = {"time": "clock", "end": "end_clock"}
 
 

@@ -89,13 +89,16 @@ EVENT = (
 )
 EVENT_IF_WORDED = ("outcome", "action", "activity", "type", "kind", "code", "status", "state", "result", "reason")
 """These may also hold a machine's type or an order's progress."""
-PROGRESS = ("status", "orderstatus", "wostatus", "state", "systemstatus")
+PROGRESS = ("status", "orderstatus", "workorderstatus", "wostatus", "jobstatus", "state", "systemstatus")
 ENTRY = ("entryage", "entry", "ageatentry", "entryhours")
 FAILED_FLAG = ("event", "failed", "failure", "dead", "observed", "eventobserved", "isfailure")
 CENSORED_FLAG = ("censored", "suspended", "iscensored")
 MODE = ("failuremode", "mode", "failuretype", "failurecode", "faultmode", "damagecode", "failurecause", "cause")
 COMPONENT = ("component", "componentname", "comp", "part", "partname", "subsystem", "bauteil")
 DEFECTIVE = ("founddefective", "defective", "foundfailed", "defectfound")
+JOB_HOURS = ("hours", *(f"{what}{unit}" for what in ("total", "service", "elapsed") for unit in ("hours", "hrs")))
+"""On a dated order, these may be the time that the job took."""
+GROUP_SIZE = ("count", "quantity", "qty", "frequency", "freq", "numberinstate", "numberingroup", "numberofunits")
 ORDER_NUMBER = (*_each("workorder wo order notification", "id no nr num number"), "aufnr")
 
 ROW_NUMBER = re.compile(r"unnamed\d+|indexlevel\d+|index|idx|id|no|nr|udi|uuid|(row|record|line)(id|no|num|number)?")

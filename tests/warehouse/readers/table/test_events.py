@@ -112,3 +112,65 @@ def test_a_duration_beside_a_date_is_not_its_time_of_day():
 def test_a_failure_time_of_small_numbers_is_an_age():
     table = read_events("unit,failure_time\na,120\n")
     assert (table["event"], table["meter"]) == (["failure"], [120])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,failure_time,censored\na,90,0\nb,70,1\n",
+        "unit,failure_time,failed\na,90,yes\nb,70,no\n",
+        "unit,failure_time,mode\na,90,\nb,70,Suspended\n",
+    ],
+)
+def test_survivors_under_a_failure_time_are_no_failures(text):
+    assert read_events(text)["event"] == ["failure", "suspension"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["unit,failure_time,status\na,90,1\nb,70,0\n", "unit,failure date,failed\na,2024-01-01,1\nb,2024-01-02,0\n"],
+)
+def test_a_doubtful_flag_beside_a_failure_time_needs_codes(text):
+    assert read_events(text).faults == [(2, "event"), (3, "event")]
+    assert read_events(text, codes={"1": "failure", "0": "suspension"})["event"] == ["failure", "suspension"]
+
+
+def test_a_removal_beside_a_column_of_failures_ends_a_life():
+    table = read_events("""
+        unit,install date,failure date,removal date
+        a,2020-01-01,2022-01-01,2022-01-03
+        b,2020-01-01,,2023-01-01
+        c,2020-01-01,,
+        d,2020-01-01,,soon
+    """)
+    endings = [row for row in zip(table["unit_id"], table["event"], table.times, strict=True) if row[1] != "install"]
+    assert endings == [("a", "failure", "2022-01-01 00:00:00"), ("b", "suspension", "2023-01-01 00:00:00")]
+    assert table.faults == [(5, "time")]
+
+
+def test_planned_work_that_is_yet_to_be_done_ends_no_life():
+    table = read_events("""
+        unit,date,work type,Work Order Status
+        a,2024-01-01,Preventive,Closed
+        a,2024-02-01,Preventive,Scheduled
+        a,2024-03-01,Breakdown,Open
+        a,2024-04-01,Breakdown,Cancelled
+    """)
+    assert table["event"] == ["suspension", "ignore", "failure", "ignore"]
+    assert "line 3 is yet to be done" in table.notes
+    kinds = "unit,date,event,status\na,2024-01-01,replaced,Planned\na,2024-02-01,failure,Unplanned\n"
+    assert read_events(kinds)["event"] == ["suspension", "failure"]
+
+
+@pytest.mark.parametrize("date", ["date", "work done on"])
+def test_the_hours_of_a_job_are_no_meter(date):
+    orders = "unit," + date + ",event,hours\na,2024-01-01,failure,{}\na,2024-06-01,failure,{}\n"
+    assert read_events(orders.format(2.5, 8))["meter"] == [None, None]
+    assert read_events(orders.format(2.5, 8), columns={"age": "hours"})["meter"] == [2.5, 8]
+    assert read_events(orders.format(2500, 800))["meter"] == [2500, 800]
+
+
+def test_grouped_lives_are_not_read_as_one_a_row():
+    with pytest.raises(Unreadable, match="how many units each row stands for"):
+        read_events("hours,state,quantity\n90,F,1\n100,S,25\n")
+    assert read_events("hours,state,quantity\n90,F,1\n100,S,1\n")["meter"] == [90, 100]

@@ -1,7 +1,11 @@
 """The layout of a table of events: a log of work orders, or a table with one row a life."""
 
+import numpy as np
+
 from rulcore.words import quoted
 from warehouse.readers.table import vocabulary as usual
+from warehouse.readers.table.cells.labels import yes_or_no
+from warehouse.readers.table.cells.numbers import rough_number
 from warehouse.readers.table.event_words import is_cancelled, is_progress, own_code, usual_event
 from warehouse.readers.table.layout import clocks
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
@@ -13,6 +17,7 @@ from warehouse.settings.reading import BoundSource
 _WHOSE_AND_WHEN = ("unit", "subunit", "time", "clock", "age", "end", "installed", "entry")
 _ROLES = (*_WHOSE_AND_WHEN, "event", "mode", "component", "defective")
 _LONGEST_USUAL_DOWNTIME_DAYS = 30
+_LONGEST_USUAL_JOB_HOURS = 48
 
 
 def events_layout(sheet: Sheet, source: BoundSource) -> Columns:
@@ -25,9 +30,13 @@ def events_layout(sheet: Sheet, source: BoundSource) -> Columns:
     columns.find("component", usual.COMPONENT)
     columns.find("defective", usual.DEFECTIVE)
     _find_what(columns, source)
-    columns.find("progress", usual.PROGRESS, lambda column: columns.labels(column).where(is_cancelled).any())
+    columns.find("progress", usual.PROGRESS, lambda column: _tells_progress(columns, column))
     columns.check_named(_ROLES)
     return columns
+
+
+def _tells_progress(columns: Columns, column: int) -> bool:
+    return any(is_cancelled(text) or is_progress(text) for text in columns.labels(column).texts)
 
 
 def _find_when(columns: Columns) -> None:
@@ -39,6 +48,9 @@ def _find_when(columns: Columns) -> None:
 
     columns.find("installed", usual.INSTALLED, holds_times)
     clocks.find_time(columns, (*usual.FAILURE_TIME, *usual.EVENT_TIME, *usual.REMOVAL_TIME))
+    if "installed" in columns.roles and "time" in columns.roles and implied_event(columns):
+        columns.find("removed", usual.REMOVAL_TIME, holds_times)
+    _leave_out_job_hours(columns)
     clocks.find_age(columns)
     columns.find("entry", usual.ENTRY, holds_ages)
     if "time" not in columns.roles:
@@ -56,6 +68,15 @@ def _find_when(columns: Columns) -> None:
             columns.roles["end_age"] = columns.roles.pop("end")
         else:
             clocks.find_clock(columns, "end", "end_clock")
+
+
+def _leave_out_job_hours(columns: Columns) -> None:
+    """The few "hours" of a work order are labour or downtime, and would make every life a few hours long."""
+    is_dated = "time" in columns.roles or any(clocks.holds_dates(columns, column) for column in columns.free)
+    for column in columns.usual(usual.JOB_HOURS) if is_dated and "installed" not in columns.roles else ():
+        hours = [number for number in map(rough_number, columns.sheet.sample(column)) if number]
+        if hours and np.median(hours) <= _LONGEST_USUAL_JOB_HOURS:
+            columns.left_out[column] = "a job's hours, unless columns.age names it as the meter"
 
 
 def _find_what(columns: Columns, source: BoundSource) -> None:
@@ -83,7 +104,12 @@ def _find_what(columns: Columns, source: BoundSource) -> None:
     ]
     if columns.choose("event", candidates, lambda column: columns.sheet.share(column, usual_event) >= 0.5):
         return
-    if implied_event(columns) or "mode" in columns.roles or columns.choose("event", candidates):
+    if implied_event(columns):
+        # Under "failure time" stand the ages of survivors too, where a flag tells the two apart.
+        flags = usual.CENSORED_FLAG + usual.FAILED_FLAG + usual.EVENT_IF_WORDED
+        columns.find("event", flags, lambda column: splits_rows(columns, column))
+        return
+    if "mode" in columns.roles or columns.choose("event", candidates):
         return
     if "time" in columns.roles or "age" in columns.roles:
         raise NeedsSetting(
@@ -95,6 +121,21 @@ def implied_event(columns: Columns) -> str | None:
     """The event that the name of the time column gives, as "failure date" does."""
     names = [usual.name_key(columns.name(role)) for role in ("time", "age") if role in columns.roles]
     return "failure" if any(name in usual.FAILURE_TIME for name in names) else None
+
+
+def splits_rows(columns: Columns, column: int) -> bool:
+    """Whether a column is a flag that is raised on some rows and not on others."""
+    return is_flag(columns, column) and len(set(map(yes_or_no, columns.labels(column).texts))) > 1
+
+
+def check_one_life_a_row(columns: Columns) -> None:
+    """Refuse grouped lives, in which the many survivors of one row would count as one."""
+    for column in columns.usual(usual.GROUP_SIZE):
+        if any((rough_number(text) or 0) > 1 for text in columns.labels(column).texts):
+            raise NeedsSetting(
+                f"{quoted(columns.sheet.names[column])} seems to say how many units each row stands for, but a row "
+                "is read as one life. Repeat each row that many times. If it means something else, add it to ignore."
+            )
 
 
 def _is_life_table(columns: Columns) -> bool:
