@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from rulcore.words import quoted
-from warehouse.readers.base import Assets, Part
+from rulcore.words import count, quoted
+from warehouse.readers.base import Assets, Note, Part
 from warehouse.readers.table.cells.decimal_marks import decimal_marks
-from warehouse.readers.table.cells.labels import Labels, Spellings
+from warehouse.readers.table.cells.labels import Labels, Spellings, matches
 from warehouse.readers.table.cells.numbers import NumberColumn, is_number, nullable
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
 from warehouse.readers.table.layout.units import find_unit
@@ -40,7 +40,7 @@ class AssetsTable:
     unit = None
 
     def __init__(self, columns: Columns, source: BoundSource) -> None:
-        self.columns = columns
+        self.columns, self._missing = columns, source.missing
         sheet = columns.sheet
         numeric = [column for column in columns.free if self._is_numeric(column)]
         marks = decimal_marks(sheet, numeric, source.decimal)
@@ -48,11 +48,15 @@ class AssetsTable:
         self._spellings = {column: Spellings() for column in columns.free}
         self._moments = MomentReader(columns, None, marks)
         self._seen: dict[str, tuple[int, list[str]]] = {}
+        self._lost: dict[int, list[tuple[int, str]]] = {column: [] for column in numeric}
 
     def _is_numeric(self, column: int) -> bool:
         """Whether every value is a number. One with a leading zero is a code."""
         texts = (text for batch in self.columns.sheet.batches() for text in Labels.of(batch.columns[column]).texts)
-        return all((is_number(text) and not _CODE.fullmatch(text)) or is_no_value(text) for text in texts if text)
+        return all(is_number(text) and not _CODE.fullmatch(text) for text in texts if self._is_value(text))
+
+    def _is_value(self, text: str) -> bool:
+        return bool(text) and not is_no_value(text) and not matches(text, self._missing)
 
     def parts(self) -> Iterator[Part]:
         for batch in self.columns.sheet.batches():
@@ -67,6 +71,14 @@ class AssetsTable:
             cells = [screen.keep(pa.table(whose | self._cells(batch, column, labels[column]))) for column in labels]
             if cells:
                 yield Assets(pa.concat_tables(cells, promote_options="default"))
+        for column, lost in self._lost.items():
+            if lost:
+                (line, text), name = lost[0], self.columns.sheet.names[column]
+                yield Note(
+                    f"{count(len(lost), 'value')} of {quoted(name)} missing, such as {quoted(text)} on line {line}. "
+                    "Give the whole column in one engineering unit.",
+                    len(lost),
+                )
         yield from self._moments.notes()
 
     def _conflict(self, batch: Batch, units: Labels, labels: dict[int, Labels], row: int) -> str | None:
@@ -77,5 +89,8 @@ class AssetsTable:
     def _cells(self, batch: Batch, column: int, labels: Labels) -> dict[str, pa.Array]:
         attribute = {"attribute": pa.array(np.full(len(batch), self.columns.sheet.names[column]), pa.string())}
         if column in self._numbers:
-            return attribute | {"number": nullable(self._numbers[column].read(batch.columns[column], batch.lines))}
+            numbers = self._numbers[column].read(batch.columns[column], batch.lines)
+            lost = np.flatnonzero(np.isnan(numbers) & labels.where(self._is_value))
+            self._lost[column] += [(int(batch.lines[row]), labels[row]) for row in lost]
+            return attribute | {"number": nullable(numbers)}
         return attribute | {"label": self._spellings[column].unify(labels).array()}

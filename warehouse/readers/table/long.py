@@ -15,7 +15,12 @@ from warehouse.readers.table.cells.labels import Labels, Spellings, fold, matche
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.cells.numbers import plain_numbers
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
-from warehouse.readers.table.layout.units import check_one_row_a_moment, is_unit_told, unit_of_file
+from warehouse.readers.table.layout.units import (
+    check_one_row_a_moment,
+    check_one_series_a_signal,
+    is_unit_told,
+    unit_of_file,
+)
 from warehouse.readers.table.moments import MomentReader
 from warehouse.readers.table.quality_codes import QualityCodes
 from warehouse.readers.table.screen import Screen
@@ -44,6 +49,7 @@ class LongTable:
                     f"Nothing in it names a unit, so all its tags belong to {quoted(self.unit)}."
                 )
         check_one_row_a_moment(columns)
+        check_one_series_a_signal(columns)
         numbers = [columns.roles[role] for role in ("value", "age") if role in columns.roles]
         self._marks = decimal_marks(columns.sheet, numbers, source.decimal)
         self._moments = MomentReader(columns, self.unit, self._marks)

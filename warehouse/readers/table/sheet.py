@@ -84,9 +84,7 @@ class Sheet:
     def sample(self, column: int) -> list[str]:
         """Some cells that are not blank, from all through the first rows."""
         if column not in self._samples:
-            cells = self.first.columns[column].drop_null()
-            if len(cells) > _SAMPLE_CELLS:
-                cells = cells.take(np.arange(_SAMPLE_CELLS) * (len(cells) - 1) // (_SAMPLE_CELLS - 1))
+            cells = spread(self.first.columns[column].drop_null(), _SAMPLE_CELLS)
             self._samples[column] = [text for text in map(tidy, as_text(cells).to_pylist()) if not is_blank(text)]
         return self._samples[column]
 
@@ -94,6 +92,11 @@ class Sheet:
         """The share of a column's sample that passes a test."""
         sample = self.sample(column)
         return sum(bool(test(text)) for text in sample) / max(len(sample), 1)
+
+
+def spread(cells: pa.Array, most: int) -> pa.Array:
+    """At most so many cells, evenly spaced from the first to the last."""
+    return cells.take(np.arange(most) * (len(cells) - 1) // (most - 1)) if len(cells) > most else cells
 
 
 def check_width(columns: int) -> None:

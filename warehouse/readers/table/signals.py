@@ -13,6 +13,7 @@ from warehouse.readers.base import Note
 from warehouse.readers.table.cells.dates import is_clock, is_date
 from warehouse.readers.table.cells.labels import Labels, Spellings, as_text, fold, key, matches, tidy
 from warehouse.readers.table.cells.numbers import NumberColumn, is_number, nullable, plain_numbers
+from warehouse.readers.table.sheet import spread
 
 Kind = Literal["numbers", "switch", "category", "free text", "dates or times"]
 
@@ -73,7 +74,8 @@ class Signal:
         return Labels.of(cells).map(lambda text: "" if is_no_value(text) or matches(text, self._stand_ins) else text)
 
     def _judge(self, cells: pa.Array) -> Kind | None:
-        filled = cells.drop_null().slice(0, _CELLS_TO_JUDGE)
+        # From all through the rows, since the first unit may have been shut down.
+        filled = spread(cells.drop_null(), _CELLS_TO_JUDGE)
         if len(filled) and plain_numbers(filled) is not None:
             return "numbers"
         start = as_text(filled.slice(0, 20)).to_pylist()

@@ -76,8 +76,16 @@ AGE_IF_UNDATED = (
 """Beside a date, these are more likely the hour of the day or a distance travelled."""
 CALENDAR_PARTS = ("year", "month")
 
-TAG = (*_each("tag signal sensor variable parameter metric channel point measurement item", "name id"), "name", "key")
-VALUE = ("value", "val", "reading", "measuredvalue", "numericvalue", "tagvalue", "wert", "messwert", "valeur", "valor")
+SERIES = (
+    *_each("tag signal sensor variable parameter metric channel point measurement", "name id"),
+    *("varname", "measuringpoint", "measurementpoint", "messstelle"),
+)
+TAG = (*SERIES, *_each("item", "name id"), "name", "key")
+PART_OF_TAG = ("field", "direction", "axis")
+VALUE = (
+    *("value", "val", "reading", "measuredvalue", "numericvalue", "tagvalue", "varvalue"),
+    *("wert", "messwert", "valeur", "valor"),
+)
 MEASURE = ("uom", "units", "unit", "engunits", "engineeringunits", "eu", "unitofmeasure", "einheit")
 QUALITY = ("quality", "qualitycode", "opcquality", "dataquality", "qualityflag", "qual")
 QUALITY_IF_CODED = ("status", "statuscode", "flag", "q")

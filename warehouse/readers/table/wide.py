@@ -14,7 +14,7 @@ from warehouse.readers.table.cells.labels import Labels, fold, key, matches, wor
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.cells.numbers import plain_numbers
 from warehouse.readers.table.layout.columns import IGNORED, Columns
-from warehouse.readers.table.layout.units import check_one_row_a_moment, unit_of_file
+from warehouse.readers.table.layout.units import check_one_row_a_moment, check_one_series_a_signal, unit_of_file
 from warehouse.readers.table.moments import MomentReader
 from warehouse.readers.table.quality_codes import QualityCodes, is_usual_code
 from warehouse.readers.table.screen import Screen
@@ -43,6 +43,7 @@ class WideTable:
         has_unit = "unit" in columns.roles or (self._is_tagged and all(self._owners.values()))
         self.unit = None if has_unit else unit_of_file(file, columns, source, among_sheets)
         check_one_row_a_moment(columns)
+        check_one_series_a_signal(columns)
         ages = [columns.roles["age"]] if "age" in columns.roles else []
         self._marks = decimal_marks(columns.sheet, [*named, *ages], source.decimal)
         self._moments = MomentReader(columns, self.unit, self._marks)

@@ -223,3 +223,43 @@ def test_one_days_readings_with_a_row_for_each_unit():
 def test_the_fleets_age_unit_chooses_between_two_meters():
     text = "unit,hours,cycles,x\na,1,10,5\n"
     assert (read(text)["meter"], read(text, age_unit="cycles")["meter"]) == ([1], [10])
+
+
+def in_turn(header, *rows):
+    """A table whose rows take turns, each at a moment of its own."""
+    return f"time,{header}\n" + "".join(f"2024-03-14 10:{minute:02},{rows[minute % 2]}\n" for minute in range(12))
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        (in_turn("machine,point,overall", "P1,DE,70", "P1,NDE,12"), "point"),
+        (in_turn("machine,point,direction,value", "P1,DE,H,70", "P1,DE,V,12"), "direction"),
+        (in_turn("machine,sensor,parameter,value", "P1,S1,temp,70", "P1,S1,rms,12"), "parameter"),
+        (in_turn("pump,_measurement,_field,_value", "P1,plant,temp,70", "P1,plant,flow,12"), "_field"),
+    ],
+)
+def test_sensors_that_are_read_in_turn_are_not_poured_into_one_signal(text, column):
+    with pytest.raises(Unreadable, match=f'differ in "{column}"'):
+        read(text)
+    table = read(text, columns={"tag": column})
+    assert sorted(sorted({*table[signal]} - {None}) for signal in table.signals) == [[12], [70]]
+    assert len(read(text, ignore=[column]).rows) == 12
+
+
+def test_a_second_name_for_each_tag_or_a_state_is_no_further_series():
+    assert read(in_turn("unit,tag,sensor,value", "P1,temp,T-1,70", "P1,flow,F-1,12")).signals == {"temp", "flow"}
+    assert read(in_turn("unit,direction,x", "P1,up,70", "P1,down,12")).signals == {"direction", "x"}
+    assert read(in_turn("VarName,VarValue", "temp,70", "flow,12")).signals == {"temp", "flow"}
+
+
+def test_a_signal_stays_numeric_though_the_first_unit_gave_only_text():
+    text = "unit,hours,x\n" + "".join(f"a,{age},Shutdown\n" for age in range(6000))
+    table = read(text + "".join(f"b,{age},{age}.5\n" for age in range(100)))
+    assert (table["x"][5999:6002], table.missing) == ([None, 0.5, 1.5], 6000)
+
+
+def test_a_register_tells_of_the_values_that_it_drops():
+    table = read("unit,power,year\na,75 kW,2001\nb,100 hp,2002\nc,55 kW,unknown\n", role="assets", missing=["unknown"])
+    assert table["number"] == [75, 2001, None, 2002, 55, None]
+    assert '1 value of "power" missing, such as "100 hp" on line 3' in table.notes

@@ -22,6 +22,7 @@ def dated(*cells, name="timestamp", **settings):
         *("14/03/2024 15:30", "3/14/2024 3:30:00 PM", "3/14/24, 3:30\u202fpm", "14.03.2024 15:30:00,000"),
         *("14-Mar-24 15:30", "14-MAR-24 03.30.00.000000 PM", "14MAR2024:15:30:00", "14. März 2024 15:30 Uhr"),
         *("March 14th, 2024 at 3:30 PM", "Thu Mar 14 15:30:00 2024", "Thu, 14 Mar 2024 15:30:00 GMT"),
+        *("3/14/2024 10:30-05:00", "14 Mar 2024 10:30-05"),
         *("2024年3月14日 15:30", "20240314T153000", "20240314153000", "202403141530"),
         *("45365.64583", "45365,6458333333", "1710430200", "1710430200000", "1710430200000000000", "1.7104302e9"),
     ],
@@ -160,3 +161,27 @@ def test_local_times_round_trip_through_zoneinfo(zone, minutes, newest_first, by
     lines = "".join(f"{unit},{moment.astimezone(ZoneInfo(zone)):%d/%m/%Y %H:%M},1\n" for moment, unit in rows)
     table = read("unit,time,x\n" + lines, timezone=zone, date_order="dmy")
     assert table["observed_at"] == [moment.replace(tzinfo=None) for moment, _ in rows]
+
+
+@pytest.mark.parametrize(
+    ("name", "utc"),
+    [
+        ("Date Time, GMT-05:00", "17:00"),
+        ("Timestamp (UTC+1)", "11:00"),
+        ("Time [UTC+0530]", "06:30"),
+        ("Time (UTC-00:00)", "12:00"),
+    ],
+)
+def test_an_offset_in_the_columns_name_is_applied(name, utc):
+    table = dated("2024-07-01 12:00", "2024-07-01 12:00Z", "never", name=name, timezone="Asia/Tokyo")
+    assert ([time[11:16] for time in table.times], table.faults) == ([utc, "12:00"], [(4, "time")])
+
+
+def test_the_time_of_day_may_name_the_zone():
+    table = read("unit,Date,Time (UTC),x\na,2024-07-01,12:00,1\n", timezone="Europe/Berlin")
+    assert table.times == ["2024-07-01 12:00:00"]
+
+
+@pytest.mark.parametrize("clock", ["1970-01-01 15:30:00", "1899-12-30T15:30:00", "12/30/1899 3:30:00 PM"])
+def test_a_time_on_day_zero_is_the_time_of_day_of_the_date_beside_it(clock):
+    assert read(f"unit,Date,Time,x\na,3/14/2024 0:00:00,{clock},1\n").times == ["2024-03-14 15:30:00"]

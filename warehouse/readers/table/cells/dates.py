@@ -38,7 +38,9 @@ del _MONTH_OF["jui"]  # June or July.
 _FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|um|[年月日년월일]")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _CLOCK = re.compile(
-    r"(\d{1,2})(?:[:.h-]?([0-5]\d)(?:[:.-]?([0-5]\d|60)(?:[.,:](\d{1,9}))?)?)?\s*(?:([ap])\.? ?m\b\.?|uhr)?\s*"
+    # A dash leads the seconds in "10-30-05", and an offset in "10:30-05:00".
+    r"(\d{1,2})(?:[:.h-]?([0-5]\d)(?:(?:[:.]|(?<!:\d\d)-)?([0-5]\d|60)(?:[.,:](\d{1,9}))?)?)?"
+    r"\s*(?:([ap])\.? ?m\b\.?|uhr)?\s*"
     r"(?:(?:utc|gmt)?\s*([-+−])(\d{1,2})(?::?([0-5]\d))?(?:\s*[\[(].*[\])]|\s+[a-z]+)?|([a-z]{1,5}))?",
     re.IGNORECASE,
 )
@@ -48,6 +50,8 @@ _ZONE_HOURS |= {"EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8
 _ZONE_HOURS |= {"AEDT": 11}
 _LAST_SHORT_YEAR = 68  # As in POSIX: 68 is 2068, and 69 is 1969.
 _LONGEST = 80
+_OFFSET_IN_NAME = re.compile(r"(?:utc|gmt) ?([-+−]\d\d?(?::?\d\d)?)(?!\d)", re.IGNORECASE)
+_DAYS_ZERO = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1904, 1, 1), date(1970, 1, 1)}
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
@@ -126,6 +130,22 @@ def _named_offset(name: str, zone: str) -> int | None:
         if moment.tzname() == name and (offset := moment.utcoffset()) is not None:
             return int(offset.total_seconds()) * SECOND
     return _ZONE_HOURS[name] * HOUR if name in _ZONE_HOURS else None
+
+
+def offset_in_name(name: str) -> int | None:
+    """The microseconds ahead of UTC that a column's name states, as "Time (UTC)" and "Time, GMT-05:00" do."""
+    if found := _OFFSET_IN_NAME.search(name):
+        clock = read_clock(f"00:00{found[1]}")
+        return clock.offset if clock else None
+    return 0 if {"utc", "gmt"} & set(words(name)) else None
+
+
+def clock_on_day_zero(text: str) -> str | None:
+    """The time of day in a cell such as "12/30/1899 10:30", which is how spreadsheets and databases export one."""
+    match = _DATE_AND_CLOCK.match(text) if len(text) <= _LONGEST else None
+    if not match or not _DAYS_ZERO & set(read_date(match["date"]).values()):
+        return None
+    return match["clock"] or "00:00"
 
 
 def as_utc(moment: datetime, zone: str) -> datetime:

@@ -13,8 +13,15 @@ from rulcore.arrays import Bools, Floats, Ints
 from rulcore.words import quoted
 from warehouse.readers.base import TIME
 from warehouse.readers.table.cells.date_order import Dated, DateOrder
-from warehouse.readers.table.cells.dates import DATE_AND_CLOCK, DAY, SECOND, read_clock
-from warehouse.readers.table.cells.labels import Labels, as_text, is_blank, words
+from warehouse.readers.table.cells.dates import (
+    DATE_AND_CLOCK,
+    DAY,
+    SECOND,
+    clock_on_day_zero,
+    offset_in_name,
+    read_clock,
+)
+from warehouse.readers.table.cells.labels import Labels, as_text, is_blank
 from warehouse.readers.table.cells.numbers import NumberColumn
 from warehouse.readers.table.cells.zones import NO_TIME, LocalClock
 from warehouse.readers.table.sheet import Batch, Sheet
@@ -67,7 +74,9 @@ class TimeColumn:
 
     def __init__(self, sheet: Sheet, column: int, clock: int | None, order: DateOrder, settings: Reading) -> None:
         self._sheet, self._column, self._clock_column, self._order = sheet, column, clock, order
-        self._zone = "UTC" if {"utc", "gmt"} & set(words(sheet.names[column])) else settings.timezone
+        offsets = (offset_in_name(sheet.names[place]) for place in (clock, column) if place is not None)
+        self._offset = next((offset for offset in offsets if offset is not None), None)
+        self._zone = settings.timezone if self._offset is None else "UTC"
         self._local_clock = LocalClock(self._zone)
         self._warned = False
 
@@ -75,6 +84,8 @@ class TimeColumn:
         """`series` names each row's unit or tag, whose row order settles the hour that clocks repeat."""
         stated, is_utc = self._stated(batch)
         stated = np.where((stated >= _EARLIEST) & (stated < _LATEST), stated, NO_TIME)
+        if self._offset:
+            stated = np.where(is_utc | (stated == NO_TIME), stated, stated - self._offset)
         if self._zone == "UTC" or is_utc.all():
             return Times(stated, lambda row: self._why_unread(batch, row))
         zoned = self._local_clock.to_utc(np.where(is_utc, NO_TIME, stated), series)
@@ -193,7 +204,7 @@ def _clock_alone(text: str) -> str:
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if text.isdecimal() and len(text) <= 6:
         return text.zfill(6 if len(text) > 4 else 4) if len(text) > 2 else f"{text}:00"
-    return text[11:] if text.startswith(("1899-12-3", "1900-01-0", "1904-01-01", "1970-01-01")) else text
+    return (clock_on_day_zero(text) or text) if " " in text or "T" in text else text
 
 
 def from_numbers(numbers: Floats) -> tuple[Ints, Bools]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rulcore.words import quoted
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.dates import is_clock, is_date
+from warehouse.readers.table.cells.dates import clock_on_day_zero, is_clock, is_date
 from warehouse.readers.table.cells.numbers import is_hours, is_number, rough_number
 from warehouse.readers.table.cells.times import from_numbers
 from warehouse.readers.table.cells.zones import NO_TIME
@@ -66,10 +66,16 @@ def find_time(columns: Columns, names: Sequence[str]) -> None:
             columns.roles["clock"] = columns.roles.pop("time")
         elif holds_ages(columns, named) and "age" not in columns.roles:
             columns.roles["age"] = columns.roles.pop("time")
-    if columns.find("time", names, lambda column: holds_times(columns, column)):
+    # A "time" on a spreadsheet's day zero gives way to a "date" beside it.
+    candidates = sorted(columns.usual(names), key=lambda column: _is_on_day_zero(columns, column))
+    if columns.choose("time", candidates, lambda column: holds_times(columns, column)):
         find_clock(columns, "time", "clock")
     elif "clock" in columns.roles:
         find_time_by_content(columns, columns.free)
+
+
+def _is_on_day_zero(columns: Columns, column: int) -> bool:
+    return all(map(clock_on_day_zero, columns.sheet.sample(column)))
 
 
 def find_time_by_content(columns: Columns, candidates: Sequence[int]) -> None:
@@ -91,7 +97,8 @@ def find_clock(columns: Columns, date_role: str, role: str) -> None:
         return text.isdecimal() and len(text) <= 2 and int(text) <= 24
 
     def is_part_of_day(text: str) -> bool:
-        return is_clock(text) or bool(re.fullmatch(r"0([.,]\d+)?|[012]?\d[0-5]\d[0-5]\d|(1899|190[04])-\S+ \S+", text))
+        is_digits = re.fullmatch(r"0([.,]\d+)?|[012]?\d[0-5]\d[0-5]\d", text)
+        return is_clock(text) or bool(is_digits or clock_on_day_zero(text))
 
     def is_named_clock(column: int) -> bool:
         hourly = usual.name_key(sheet.names[column]) == "hour"

@@ -20,6 +20,7 @@ _DEFAULT_TITLE = re.compile(r"(sheet|tabelle|feuil|hoja|foglio|blad)\d*")
 _FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 _MANY_REPEATS = 0.3
 _ENOUGH_IDS = 10
+_SERIES_IN_ONE = 1.5
 
 
 def is_unit_told(source: BoundSource) -> bool:
@@ -96,10 +97,32 @@ def check_one_row_a_moment(columns: Columns) -> None:
     if (column := _telling_rows_apart(columns)) is not None:
         name = columns.sheet.names[column]
         raise NeedsSetting(
-            f"A unit has several rows for one moment, which differ in {quoted(name)}. If each is a unit of its own, "
-            f'set columns = {{ subunit = "{name}" }} in rul.toml. If it names the signal, set {{ tag = "{name}" }}. '
-            "If the last row should count, add it to ignore."
+            f"A unit has several rows for one moment, which differ in {quoted(name)}, and only the last would count. "
+            f"{_cures(name)}"
         )
+
+
+def check_one_series_a_signal(columns: Columns) -> None:
+    """Refuse a table in which several sensors' rows would pass for one signal, each being read at its own moments."""
+    keys = [columns.roles[role] for role in ("unit", "subunit", "tag") if role in columns.roles]
+    sheet, rows = columns.sheet, len(columns.sheet.first)
+    names = usual.SERIES + usual.PART_OF_TAG if "tag" in columns.roles else usual.SERIES
+    for column, name in enumerate(sheet.names):
+        is_used = column in columns.roles.values() or columns.left_out.get(column) == IGNORED
+        if is_used or usual.name_key(name) not in names or sheet.share(column, is_number) > 0:
+            continue
+        whole, split = (rows - _repeated_rows(columns, by) for by in (keys, [*keys, column]))
+        if _SERIES_IN_ONE * whole <= split <= rows / 2 and len(columns.labels(column).counts()) > 1:
+            raise NeedsSetting(
+                f"A unit's rows differ in {quoted(name)}, and would be read as one series. {_cures(name)}"
+            )
+
+
+def _cures(name: str) -> str:
+    return (
+        f'If each is a unit of its own, set columns = {{ subunit = "{name}" }} in rul.toml. If it names the signal, '
+        f'set {{ tag = "{name}" }}. If it makes no difference, add it to ignore.'
+    )
 
 
 def _telling_rows_apart(columns: Columns) -> int | None:
