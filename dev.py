@@ -28,7 +28,8 @@ def install() -> None:
         subprocess.run([sys.executable, "-m", "venv", str(VENV)], check=True)
     python("-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable", ".[dev]")
     # The tests open the published file with a client of the previous major version too.
-    python("-m", "pip", "install", "--quiet", "--upgrade", "--target", str(VENV / "duckdb1"), "duckdb<2")
+    # Without --no-deps, pip would print an error: that version is not the one that rulcore requires.
+    python("-m", "pip", "install", "--quiet", "--upgrade", "--no-deps", "--target", str(VENV / "duckdb1"), "duckdb<2")
     stamp.write_text(digest)
 
 
