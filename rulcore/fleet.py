@@ -34,13 +34,13 @@ class Threshold:
 
 
 def checked_thresholds(given: Threshold | Sequence[Threshold]) -> tuple[Threshold, ...]:
-    """A caller's thresholds, or a `SettingError` for one that would be misread or never be reached."""
+    """A caller's thresholds, or a `SettingError` for one that would be misread."""
     thresholds = listed(given)
     for each in thresholds:
         if not isinstance(each, Threshold):
             raise SettingError('thresholds takes one Threshold or a list of them, such as Threshold("crack_mm", 30).')
         by_unit = isinstance(each.limit, Mapping) and all(isinstance(x, Real | None) for x in each.limit.values())
-        if not (by_unit or (isinstance(each.limit, Real) and not np.isnan(float(each.limit)))):
+        if not (by_unit or isinstance(each.limit, Real)):
             raise SettingError(f'The limit on "{each.signal}" must be a number, or a dict from unit ids to numbers.')
         if not isinstance(each.rising, bool | np.bool_):
             raise SettingError(f"rising must be True for an upper limit or False for a lower, not {each.rising!r}.")

@@ -13,6 +13,8 @@ from rulcore.tidying import check_filled, listed, names_in, plain_frame, unit_id
 
 # Fewer failed lives than this could end on the same value by chance.
 _LIVES_TO_TELL_A_LABEL = 3
+# Where failed lives are first read beyond this share of their age, the ages are those of a calendar or a shared meter.
+_LATEST_START = 0.9
 
 
 def make_fleet(
@@ -63,6 +65,7 @@ def make_fleet(
         age_unit=age_unit,
         rul_cap=rul_cap,
     )
+    _check_origin(fleet, age)
     for name in others if signals is None else ():
         if name not in declared and (sign := _sign_of_a_label(fleet, name)):
             raise DataError(
@@ -122,6 +125,17 @@ def _check_columns(readings: pd.DataFrame, unit: str, age: str, signals: list[st
     for name in signals:
         if name in ("unit_id", "life", "age"):
             raise DataError(f'"{name}" cannot be a signal. Drop or rename it, or list the signals in signals=[…].')
+
+
+def _check_origin(fleet: Fleet, age: str) -> None:
+    start, stop = fleet.spans(fleet.lives.index[fleet.failed])
+    first, last = (fleet.rows.age[rows[stop - start > 1]] for rows in (start, stop - 1))
+    if len(first) >= _LIVES_TO_TELL_A_LABEL and np.median(first / last) > _LATEST_START:
+        raise DataError(
+            f'"{age}" does not seem to count from new: the failed units were read from about {np.median(first):g} to '
+            f"{np.median(last):g}. Subtract each unit's value when new or, if they were first watched so late, use "
+            "Fleet.from_frames with entry_age."
+        )
 
 
 def _sign_of_a_label(fleet: Fleet, name: str) -> str | None:

@@ -181,4 +181,7 @@ def evaluate(fleet: Fleet, models: Sequence[str] | None = None, *, seed: int = 0
 def _checked(fleet: Fleet) -> Fleet:
     if not isinstance(fleet, Fleet):
         raise SettingError(f"This takes a Fleet, not a {type(fleet).__name__}. Make one with rulcore.make_fleet.")
+    for each in fleet.thresholds:
+        if not isinstance(each.limit, Mapping) and np.isnan(each.limit):
+            raise SettingError(f'The limit on "{each.signal}" is NaN, so no unit could reach it. Give a number.')
     return fleet

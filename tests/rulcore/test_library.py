@@ -63,7 +63,6 @@ def test_a_label_is_refused_whatever_its_name_unless_it_is_listed(label):
         ({"failed": {0: "failed", 1: "running"}}, "List only the units that failed"),
         ({"rul_cap": pd.Timedelta(days=9)}, "plain number"),
         ({"thresholds": {"vibration": 5}}, "takes one Threshold"),
-        ({"thresholds": rulcore.Threshold("vibration", np.nan)}, "must be a number"),
         ({"thresholds": rulcore.Threshold("vibration", pd.Series([5, 6]))}, "dict from unit ids"),
         ({"thresholds": rulcore.Threshold("vibration", 5, "below")}, "rising must be True"),
     ],
@@ -124,6 +123,19 @@ def test_a_stored_model_keeps_its_cap_and_misses_a_limit_that_was_left_off():
         model.estimate(rulcore.Fleet.from_frames(lives, cracked))
     assert model.curves(fleet).take(0).mean() == pytest.approx([15])
     assert model.patterns[["class", "rule"]].empty
+
+
+def test_a_limit_of_nan_is_refused():
+    fleet = rulcore.make_fleet(READINGS, failed=range(16), thresholds=rulcore.Threshold("vibration", np.nan))
+    with pytest.raises(rulcore.SettingError, match='"vibration" is NaN'):
+        rulcore.fit(fleet, "km")
+
+
+def test_calendar_days_are_not_taken_for_ages_but_last_readings_alone_will_do():
+    with pytest.raises(rulcore.DataError, match='"age" does not seem to count from new'):
+        rulcore.make_fleet(READINGS.assign(age=READINGS["age"] + 45_000 + 30 * READINGS["unit"]), failed=range(16))
+    assert rulcore.make_fleet(READINGS.groupby("unit").tail(1), failed=range(16)).n_failures == 16
+    assert len(rulcore.make_fleet(READINGS.groupby("unit").tail(2))) == 22
 
 
 def test_static_facts_are_not_taken_for_labels():
