@@ -24,11 +24,14 @@ _DATES = (
     rf"[0-3]?\d(?P<mark>[-._])[0-3]?\d(?P=mark){_YEAR}",
     rf"[0-3]?\d{_MONTH}(?:{_YEAR}|\d\d{_WHOLE_CLOCK})|{_YEAR}{_MONTH}[0-3]?\d",
     # With a year of two digits, only the time of day after it tells a date from any other digits.
-    rf"(?!00)\d\d(?P<mark>[-._]?)\d\d(?P=mark)\d\d{_WHOLE_CLOCK}",
+    # Eight digits that end in the year must end in a recent one, as a round count of cycles does not.
+    rf"(?!00)\d\d(?P<mark>[-._]?)\d\d(?P=mark)\d\d{_WHOLE_CLOCK}|[0-3]\d[0-3]\d20[1-4]\d",
 )
 _TIMES = [re.compile(rf"(?<!\d)(?P<date>{date})(?:{_CLOCK})?(?!\d)") for date in _DATES]
 _EPOCH = re.compile(r"(?<!\d)([12]\d{9})(\d{3})?(?!\d)")
 _NUMBER = re.compile(r"\d{1,18}")
+_SETTING = re.compile(r"(?<!\d)\d{1,9}(?:[.,]\d{1,3})? ?(?:rpm|k?hz|k?sps|kn|kw|hp)(?![a-z])", re.IGNORECASE)
+"""A speed, a rate or a load, which does not order the recordings."""
 _POINT = re.compile(
     r"(?:N?DE|ODE)[HVA]?|FE|[1-9][HVA]|[MP][IO][HVA]|[HV]"
     r"|(?i:n?de|[xyz]|horizontal|vertical|axial|radial|inboard|outboard|ch(?:annel)?\d\d?)"
@@ -74,9 +77,14 @@ def read_name(name: PurePosixPath, settings: Reading) -> Named:
 
 
 def number_in(text: str) -> int | None:
-    """The last whole number in a name, such as 12 in "pump3_0012"."""
-    numbers = _NUMBER.findall(text)
-    return int(numbers[-1]) if numbers else None
+    """The last whole number in a name, such as 12 in "pump3_0012" and in "run12_1800rpm"."""
+    found = _last_number(text)
+    return int(found[0]) if found else None
+
+
+def _last_number(text: str) -> re.Match[str] | None:
+    blanked = _SETTING.sub(lambda setting: " " * len(setting[0]), text)
+    return next(reversed(list(_NUMBER.finditer(blanked))), None)
 
 
 def time_in(text: str, settings: Reading) -> datetime | None:
@@ -106,7 +114,7 @@ def without_words(text: str, *words: str) -> str:
 
 def without_time(text: str) -> str:
     """A name less the date that an export has added to it: "pump3" for "pump3_2024-03-14"."""
-    for shape in _TIMES[:-1]:  # Twelve bare digits may as well be part of an id.
+    for shape in _TIMES[:-1]:  # Bare digits may as well be part of an id.
         text = shape.sub("", text)
     return text.strip("-_. ")
 
@@ -119,7 +127,7 @@ def in_dated_folder(name: PurePosixPath) -> bool:
 def label_in(text: str) -> str:
     """A name less what orders it, which is its time or else its last number: "motor" for "motor_0012"."""
     found = next(filter(None, (shape.search(text) for shape in (*_TIMES, _EPOCH))), None)
-    found = found or next(reversed(list(_NUMBER.finditer(text))), None)
+    found = found or _last_number(text)
     return (text[: found.start()] + text[found.end() :] if found else text).strip("-_. ")
 
 
@@ -140,7 +148,7 @@ def _time_of(match: re.Match[str], settings: Reading) -> datetime | None:
 
 
 def _day_of(text: str, order: str | None) -> date | None:
-    days = read_date("-".join(re.findall("..", text)) if len(text) == 6 and text.isdecimal() else text)
+    days = read_date(re.sub(rf"^(\d\d)(\d\d)(\d\d|{_YEAR})$", r"\1-\2-\3", text))
     if ANY_ORDER in days or not days:
         return days.get(ANY_ORDER)
     if order in days:

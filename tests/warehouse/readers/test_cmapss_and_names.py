@@ -67,7 +67,9 @@ def test_the_names_pattern():
         read_name(PurePosixPath("/plant/P1/notes.wav"), settings)
 
 
-@pytest.mark.parametrize("name", ["2024.03.14.10.30.00", "data-20240314T103000Z", "x_14-03-2024 10h30", "1710412200"])
+@pytest.mark.parametrize(
+    "name", ["2024.03.14.10.30.00", "data-20240314T103000Z", "x_14-03-2024 10h30", "fan_14032024_1030", "1710412200"]
+)
 def test_times_in_names(name):
     assert time_in(name, Reading()) == datetime(2024, 3, 14, 10, 30)
 
@@ -90,12 +92,16 @@ def test_no_part_of_a_time_in_a_name_is_dropped(name):
     assert time_in(name, Reading(date_order="ymd")) == datetime(2024, 3, 14, 21, 30)
 
 
-@pytest.mark.parametrize("name", ["P-10-11-12", "2000_1_15", "3_gen_2000", "run_000123_000456", "5_march_12"])
+@pytest.mark.parametrize(
+    "name", ["P-10-11-12", "2000_1_15", "3_gen_2000", "run_000123_000456", "5_march_12", "10252000"]
+)
 def test_other_digits_in_a_name_are_no_time(name):
     assert (time_in(name, Reading()), without_time(name)) == (None, name)
 
 
-@pytest.mark.parametrize(("name", "order"), [("03-04-2024", None), ("240314_213000", None), ("03-14-2024", "dmy")])
+@pytest.mark.parametrize(
+    ("name", "order"), [("03-04-2024", None), ("03042024", None), ("240314_213000", None), ("03-14-2024", "dmy")]
+)
 def test_a_doubtful_date_in_a_name_asks_for_the_order(name, order):
     with pytest.raises(Unreadable, match="date_order"):
         time_in(name, Reading(date_order=order))

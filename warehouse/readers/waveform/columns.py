@@ -9,7 +9,7 @@ import numpy as np
 from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.measures import split_measure
 from warehouse.readers.table.vocabulary import role_of
-from warehouse.readers.waveform.rates import TIME_NAME, rate_of_times, tick_of
+from warehouse.readers.waveform.rates import RATE_ERROR, TIME_NAME, rate_of_times, tick_of
 from warehouse.readers.waveform.recording import Trace
 from warehouse.settings.reading import BoundSource
 
@@ -38,7 +38,10 @@ def is_recording(traces: Sequence[Trace], source: BoundSource) -> bool:
         tick = tick_of(traces[clock]) or 1.0
         times = traces[clock].values * tick
         step = (times[-1] - times[0]) / (len(times) - 1)
-        as_stated = bool(stated) and abs(step * (stated or 0) - 1) < 0.1
+        # Times with no unit may count milliseconds or microseconds, where the other names speak of vibration.
+        is_vibration = all(_VIBRATION.search(name) for at, name in enumerate(names) if at != clock)
+        scales = (1, 1e-3, 1e-6) if is_vibration and not tick_of(traces[clock]) else (1,)
+        as_stated = any(abs(step * scale * (stated or 0) - 1) < 0.1 for scale in scales)
         in_days = _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1] and tick == 1
         return bool(as_stated or (0 < step <= _SLOWEST_STEP * 1.001 and not in_days))
     if len(traces) > 1 and _is_counter(traces[0]) and traces[0].name is not None and _COUNTER.fullmatch(names[0]):
@@ -60,6 +63,8 @@ def channels_of(traces: Sequence[Trace], source: BoundSource) -> list[Trace]:
     clock, rate = _find_clock(traces), None
     if clock is not None and not (_is_counter(traces[clock]) and tick_of(traces[clock]) in (None, 1)):
         rate = rate_of_times(traces[clock], traces[clock].sample_rate or source.vibration.sample_rate)
+        if (own := traces[clock].sample_rate) and abs(rate / own - 1) > RATE_ERROR:
+            raise Unreadable(f"It states a sample rate of {own:g} Hz, but its times give {rate:g} Hz. Correct either.")
     columns = [trace for at, trace in enumerate(traces) if at != clock and not (len(traces) > 1 and _is_counter(trace))]
     return [_split_unit(replace(trace, sample_rate=trace.sample_rate or rate)) for trace in columns]
 

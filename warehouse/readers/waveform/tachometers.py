@@ -10,18 +10,21 @@ from warehouse.readers.waveform.recording import FEWEST_SAMPLES, Trace, checked_
 from warehouse.settings.reading import BoundSource
 
 _TACHOMETER = re.compile(r"(?<![a-z])(tach(o|ometer)?|key_? ?phasor|rpm|speed)(?![a-z])", re.IGNORECASE)
-_RPM = re.compile(r"rpm|1/min", re.IGNORECASE)
+_GEAR_STAGE = re.compile(r"(high|low|intermediate|medium|mid)[-_ ]speed", re.IGNORECASE)
+"""The "high speed shaft" of a gearbox is a place for an accelerometer."""
+_RPM = re.compile(r"rpm|(1|u|r|rev)/min|min\^?-1", re.IGNORECASE)
+_TURNS_A_SECOND = re.compile(r"hz|rps|(1|r|rev)/s", re.IGNORECASE)
 _LOWEST_RPM = 120
 """A steady level above this is no voltage, and hardly a speed in Hz, so it is in rpm even if it does not say."""
 
 
 def is_tachometer(name: str, source: BoundSource) -> bool:
     chosen = source.vibration.tachometer
-    return name.casefold() == chosen.casefold() if chosen else bool(_TACHOMETER.search(name))
+    return name.casefold() == chosen.casefold() if chosen else bool(_TACHOMETER.search(_GEAR_STAGE.sub("", name)))
 
 
 def motion(tachometers: list[Trace], sample_rate: float) -> dict[str, Any]:
-    """What the first tachometer gives: a list of pulse times, a voltage that pulses, or a speed in rpm.
+    """What the first tachometer gives: a list of pulse times, a voltage that pulses, or a speed.
 
     Returns:
         The field of a `Snapshot` that holds it, if it is any of these.
@@ -30,7 +33,9 @@ def motion(tachometers: list[Trace], sample_rate: float) -> dict[str, Any]:
         return {}
     trace = tachometers[0]
     values = checked_values(trace).astype(float)
-    in_rpm = _RPM.search(f"{trace.name} {trace.unit}")
+    per_second = _TURNS_A_SECOND.fullmatch(trace.unit or "")
+    values *= 60 if per_second else 1
+    in_rpm = per_second or _RPM.search(f"{trace.name} {trace.unit}")
     if not in_rpm and values[0] < _LOWEST_RPM and (np.diff(values) > 0).all():
         return {"pulse_times": values}
     pulses = pulse_times(values, trace.sample_rate or sample_rate)

@@ -161,5 +161,24 @@ def test_times_that_could_be_seconds_or_milliseconds_are_asked_about(snapshots):
     text = FRAME.assign(time=FRAME["time"] * 1000).to_csv(index=False).encode()
     with pytest.raises(Unreadable, match=r"25\.6 Hz or 25600 Hz"):
         snapshots("pump3/1.csv", text, waveforms=True)
+    assert snapshots("pump3/1.csv", text, sample_rate=RATE)[0].sample_rate == RATE
     for rate in (25.6, RATE):
         assert snapshots("pump3/1.csv", text, waveforms=True, sample_rate=rate)[0].sample_rate == pytest.approx(rate)
+
+
+def test_a_stated_rate_that_the_times_contradict_is_refused(snapshots):
+    assert snapshots("pump3/1.csv", f"Sample rate: 25600\n{PLAIN}".encode())[0].sample_rate == RATE
+    with pytest.raises(Unreadable, match="51200 Hz, but its times give 25600 Hz"):
+        snapshots("pump3/1.csv", f"Sample rate: 51200\n{PLAIN}".encode())
+
+
+def test_a_channel_on_the_high_speed_shaft_is_no_tachometer(snapshots):
+    frame = FRAME.rename(columns={"x": "High speed shaft", "y": "low_speed_bearing"})
+    text = frame.assign(**{"High speed shaft speed (Hz)": 25.0}).to_csv(index=False)
+    (snapshot,) = snapshots("turbine/1.csv", text.encode())
+    assert (snapshot.channels, set(snapshot.speed)) == (("High speed shaft", "low_speed_bearing"), {1500})
+
+
+@pytest.mark.parametrize("name", ["run12_1800rpm", "12_25.6kHz_2hp", "1800rpm_12"])
+def test_a_speed_or_a_rate_in_a_name_is_not_the_recordings_number(name, snapshots):
+    assert snapshots(f"pump/{name}.csv", PLAIN.encode())[0].meter == 12
