@@ -90,7 +90,7 @@ class AssetsTable:
         attribute = {"attribute": pa.array(np.full(len(batch), self.columns.sheet.names[column]), pa.string())}
         if column in self._numbers:
             numbers = self._numbers[column].read(batch.columns[column], batch.lines)
-            lost = np.flatnonzero(np.isnan(numbers) & labels.where(self._is_value))
+            lost = np.flatnonzero(np.isnan(numbers) & labels.where(self._is_value)).tolist()
             self._lost[column] += [(int(batch.lines[row]), labels[row]) for row in lost]
             return attribute | {"number": nullable(numbers)}
         return attribute | {"label": self._spellings[column].unify(labels).array()}

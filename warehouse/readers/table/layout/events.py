@@ -106,8 +106,8 @@ def _find_what(columns: Columns, source: BoundSource) -> None:
         return
     if implied_event(columns):
         # Under "failure time" stand the ages of survivors too, where a flag tells the two apart.
-        flags = usual.CENSORED_FLAG + usual.FAILED_FLAG + usual.EVENT_IF_WORDED
-        columns.find("event", flags, lambda column: splits_rows(columns, column))
+        names = usual.CENSORED_FLAG + usual.FAILED_FLAG + usual.EVENT_IF_WORDED
+        columns.find("event", names, lambda column: splits_rows(columns, column))
         return
     if "mode" in columns.roles or columns.choose("event", candidates):
         return
