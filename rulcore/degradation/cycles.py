@@ -8,11 +8,13 @@ _FEWEST_READINGS, _FEWEST_CYCLES = 30, 4
 # A cycle must explain this share of what a smooth trend leaves, and so many readings' worth more.
 _EXPLAINED, _BY_CHANCE = 0.3, 12.0
 _TREND_DEGREE, _HARMONICS, _PADDING = 3, 3, 16
+# A cycle has ended if taking it out leaves its latest period, or so many readings, this much further from a line.
+_FEWEST_RECENT, _ENDED = 12, 1.5
 _MOST_GRID = 1 << 14
 
 
 def find_cycle(ages: Floats, values: Floats) -> Floats | None:
-    """The cycle's part in each reading, with a mean near 0; None unless one period clearly stands out."""
+    """The cycle's part in each reading, with a mean near 0; None unless one period clearly stands out, and lasts."""
     if len(values) < _FEWEST_READINGS:
         return None
     time = (ages - ages[0]) / (ages[-1] - ages[0])
@@ -32,4 +34,15 @@ def find_cycle(ages: Floats, values: Floats) -> Floats | None:
     design = np.hstack([waves, trend])
     fit = np.linalg.lstsq(design, rest, rcond=1e-3)[0]
     explained = 1 - np.var(rest - design @ fit) / np.var(rest)
-    return waves @ fit[: waves.shape[1]] if explained > _EXPLAINED + _BY_CHANCE / len(time) else None
+    if explained <= _EXPLAINED + _BY_CHANCE / len(time):
+        return None
+    cycle = waves @ fit[: waves.shape[1]]
+    recent = slice(-max(int(np.sum(time >= 1 - 1 / cycles)), _FEWEST_RECENT), None)
+    without, within = (_off_line(time[recent], path[recent]) for path in (values - cycle, values))
+    return None if without > _ENDED * within else cycle
+
+
+def _off_line(time: Floats, values: Floats) -> float:
+    """The variance of values about their least-squares line."""
+    time, values = time - time.mean(), values - values.mean()
+    return float(np.var(values - time * (time @ values) / (time @ time)))

@@ -8,7 +8,9 @@ import numpy as np
 
 from rulcore.arrays import Bools, Floats
 from rulcore.degradation.cycles import find_cycle
+from rulcore.degradation.jumps import find_jumps, lower_state, stair_stride
 from rulcore.degradation.limits import Series
+from rulcore.degradation.passage import FEWEST_READINGS
 from rulcore.degradation.spikes import find_spikes, last_recovery
 from rulcore.fleet import Fleet, Points, Threshold
 from rulcore.words import number
@@ -26,6 +28,7 @@ class History:
     Attributes:
         conditions: The operating conditions at each reading, shape (readings, conditions); NaN if never read.
         caveats: What was set aside or adjusted, as sentences.
+        spliced: Whether most of the readings were moved, to take a jump out of them.
     """
 
     ages: Floats
@@ -33,6 +36,7 @@ class History:
     limit: float
     conditions: Floats
     caveats: tuple[str, ...] = ()
+    spliced: bool = False
 
     def __len__(self) -> int:
         return len(self.ages)
@@ -45,14 +49,17 @@ class History:
     def take(self, rows: Bools | slice, *caveats: str) -> Self:
         """The chosen readings."""
         kept = self.ages[rows], self.values[rows], self.limit, self.conditions[rows]
-        return type(self)(*kept, (*self.caveats, *caveats))
+        return type(self)(*kept, (*self.caveats, *caveats), self.spliced)
 
     def cleaned(self) -> Self:
-        """The history without its spikes, and without all that came before a repair that shows in it."""
+        """The history without its spikes or its stops, and without all that came before a repair that shows in it."""
         history, spikes = self, find_spikes(self.ages, self.values)
         if np.count_nonzero(spikes):
             caveat = "The latest reading is set aside as a spike, until the next one confirms it."
             history = self.take(~spikes, *([caveat] if spikes[-1] else []))
+        if np.count_nonzero(idle := lower_state(history.ages, history.values)):
+            caveat = "The signal switches between two levels, as if with stops: only the one nearer its limit is used."
+            history = history.take(~idle, caveat)
         if repair := last_recovery(history.ages, history.values):
             caveat = (
                 f"The signal recovered at age {number(history.ages[repair], 6)}, as if repaired: "
@@ -60,6 +67,26 @@ class History:
             )
             history = history.take(slice(repair, None), caveat)
         return history
+
+    def without_jumps(self) -> Self:
+        """The readings since a jump, if they are the greater part. Else the older ones are moved to join them."""
+        jumps = find_jumps(self.ages, self.values)
+        if not jumps:
+            return self
+        latest = max(jumps)
+        told = f"The signal jumped at age {number(self.ages[latest], 6)}"
+        if 2 * latest <= len(self) and len(self) - latest >= FEWEST_READINGS:
+            return self.take(slice(latest, None), f"{told}: older readings are left out.")
+        values = self.values.copy()
+        for row, size in jumps.items():
+            values[:row] += size
+        caveat = f"{told}. That is not taken for a trend, and no further jump is allowed for: find its cause."
+        return replace(self, values=values, caveats=(*self.caveats, caveat), spliced=True)
+
+    def without_repeats(self) -> Self:
+        """Fewer readings of a coarse sensor, whose every stair would otherwise pass for an onset or a standstill."""
+        stride = stair_stride(self.values)
+        return self if stride == 1 else self.take(slice((len(self) - 1) % stride, None, stride))
 
     def at_peak_of_cycle(self) -> Self:
         """The readings as they would be at the top of any regular cycle, where the limit comes first."""

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -108,4 +107,4 @@ def _within_reach(passage: Passage, history: History, signal: str) -> Passage:
     if not 0 < _REMOTE_LIMIT * size < history.limit:
         return passage
     doubt = f"The limit is {history.limit / size:,.0f} times the greatest reading of {signal}. Check the limit's unit."
-    return replace(passage, status="extrapolated" if passage.status == "ok" else passage.status).with_caveats([doubt])
+    return passage.doubted(doubt)

@@ -77,7 +77,13 @@ class Passage:
         """The passage as seen so much later, when readings after those that it rests on were set aside."""
         if self.times is None or not age:
             return self
-        return type(self)(np.maximum(self.times - age, 0), self.status, self.reason, self.account, self.span)
+        later = replace(self, times=np.maximum(self.times - age, 0))
+        overdue = "Its trend has probably reached the limit, though the latest readings do not show it."
+        return later.doubted(overdue) if age > self.times[MEDIAN] else later
+
+    def doubted(self, *caveats: str) -> Self:
+        """The same passage, but `extrapolated` if it was `ok`, with more sentences in its reason."""
+        return replace(self, status="extrapolated" if self.status == "ok" else self.status).with_caveats(caveats)
 
     def with_caveats(self, caveats: Sequence[str]) -> Self:
         """The same passage, with more sentences in its reason."""

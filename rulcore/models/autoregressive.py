@@ -174,7 +174,7 @@ def _judge_plan(
     if low <= value <= high:
         return passage
     beyond = f"{name} = {value:g} lies outside the {low:.4g} to {high:.4g} from which its effect was learned."
-    return replace(passage, status="extrapolated").with_caveats([beyond])
+    return passage.doubted(beyond)
 
 
 class ArRlsModel(_Autoregression):

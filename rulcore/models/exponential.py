@@ -119,5 +119,5 @@ class ExponentialModel(LimitModel):
             passage = averaged_passage(path, None, Threshold(_INDICATOR, path.limit), fleet)
         if passage.times is not None and not given and not line.usual_life:
             doubt = "The level that means failure comes from only one or two failed lives, so it may be far off."
-            passage = replace(passage, status="extrapolated").widened(_DOUBT_OF_LIMIT).with_caveats([doubt])
+            passage = passage.widened(_DOUBT_OF_LIMIT).doubted(doubt)
         return replace(passage, account=lambda: (*passage.account(), *self.notes))

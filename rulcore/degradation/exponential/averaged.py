@@ -17,14 +17,15 @@ _DOUBT_OF_YOUNG = 0.08
 
 
 def prepare(history: History) -> History:
-    """The history as it is fitted: at one duty, without spikes, since any repair, and without any cycle."""
-    return history.at_hardest_duty().cleaned().at_peak_of_cycle()
+    """The history as it is fitted: at one duty, since any repair, and without spikes, jumps, stairs or a cycle."""
+    return history.at_hardest_duty().cleaned().without_jumps().without_repeats().at_peak_of_cycle()
 
 
 def averaged_passage(raw: History, experience: Experience | None, threshold: Threshold, fleet: Fleet) -> Passage:
     """The passage of one history, drawing on the fleet's experience where there is some."""
     history = prepare(raw)
     passage = _passage(history, experience if experience and experience.applies_to(raw) else None, threshold, fleet)
+    passage = passage.doubted() if history.spliced else passage
     return passage.earlier_by(raw.ages[-1] - history.ages[-1]).with_caveats(history.caveats)
 
 
@@ -45,6 +46,8 @@ def _passage(history: History, experience: Experience | None, threshold: Thresho
     if experience:
         account.append(f"The usual shape and pace of wear come from {experience.lives} lives of this fleet.")
     passage = Passage.projected(signal, times, history.span, account.copy)
+    if middle(draws.shapes.bend) < 0:
+        passage = passage.doubted(f"{signal} is slowing, and may level off short of its limit.")
     caveat = f"{signal} has only {len(history)} readings, so the estimate borrows from the fleet."
     return passage.widened(_DOUBT_OF_YOUNG).with_caveats([caveat]) if young else passage
 

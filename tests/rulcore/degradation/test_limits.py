@@ -14,7 +14,7 @@ CRACK = [0.9, 0.95, 1.0, 1.05, 1.12, 1.19, 1.27, 1.35, 1.48, 1.64]
 
 
 def is_past(path, limit, **facts):
-    fleet = fleet_of_paths([path], limit, **facts)
+    fleet = fleet_of_paths([path], [limit], **facts)
     return past_limit(fleet, fleet.running())[0] is not None
 
 

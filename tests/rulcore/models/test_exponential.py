@@ -101,6 +101,70 @@ def test_with_a_daily_cycle_the_limit_is_reached_at_its_peak(phase):
     assert found.status[1] == "no_trend"
 
 
+def noisy(path, noise, count=8):
+    """Copies of a path, each with noise of its own."""
+    return list(path + np.random.default_rng(0).normal(0, noise, (count, len(path))))
+
+
+def alone(paths, limit):
+    """The forecast for each path with no fleet to learn from."""
+    fleet = fleet_of_paths(paths, limit)
+    return ExponentialModel().predict(fleet, fleet.running())
+
+
+def test_a_cycle_that_has_ended_is_not_taken_out():
+    hours = np.arange(295.0)
+    cycle = np.where(hours < 240, np.sin(2 * np.pi * hours / 48), 0)
+    raw = history(noisy(10 + 0.02 * hours + cycle, 0.05)[0], 30)
+    np.testing.assert_array_equal(prepare(raw).values[-48:], raw.values[-48:])
+
+
+@pytest.mark.parametrize("since", [2, 8, 15])
+def test_a_jump_between_two_flat_stretches_is_no_trend(since):
+    found = alone(noisy(np.r_[np.full(100, 10.0), np.full(since, 15.0)], 0.3), 20)
+    assert not (found.curves.quantile(0.5) < 100).any()
+    assert "ok" not in found.status
+
+
+@pytest.mark.parametrize("jumps", [{150: 3}, {150: -2}, {150: 2, 151: 2}, {120: 2, 150: 2}], ids=str)
+def test_a_trend_goes_on_at_its_own_pace_after_a_jump(jumps):
+    ages = np.arange(165.0)
+    path = 10 + 0.04 * ages + sum(size * (ages >= age) for age, size in jumps.items())
+    found = alone(noisy(path, 0.1), path[-1] + 0.04 * 150)
+    assert found.curves.quantile(0.5) == pytest.approx([150] * 8, rel=0.15)
+    assert set(found.status) == {"extrapolated"}
+    assert f"jumped at age {max(jumps)}" in found.reason[0]
+
+
+def test_an_old_jump_leaves_no_doubt():
+    ages = np.arange(165.0)
+    found = alone(noisy(10 + 0.04 * ages + 3 * (ages >= 40), 0.1), 13 + 0.04 * 314)
+    assert found.curves.quantile(0.5) == pytest.approx([150] * 8, rel=0.15)
+    assert set(found.status) == {"ok"}
+
+
+def test_a_runaway_is_not_taken_for_a_jump():
+    found = alone(noisy(10 + np.exp((np.arange(108) - 100) / 3), 0.1), 10 + np.exp(4))
+    assert found.curves.quantile(0.5) == pytest.approx([5] * 8, rel=0.3)
+    assert set(found.status) == {"ok"}
+
+
+def test_the_stairs_of_a_coarse_sensor_are_no_onsets():
+    seen = np.arange(30, 400, 7)
+    found = alone([np.round(10 + 0.02 * np.arange(count)) for count in seen], 20)
+    truth, ok = 500 - (seen - 1), found.status == "ok"
+    low, median, high = found.curves.quantile([0.05, 0.5, 0.95])[ok].T
+    assert ok[seen > 200].all()
+    assert median == pytest.approx(truth[ok], rel=0.35)
+    assert np.mean((low <= truth[ok]) & (truth[ok] <= high)) > 0.85
+
+
+def test_a_rise_that_levels_off_short_of_its_limit_is_never_ok():
+    found = alone(noisy(18 - 8 * np.exp(-np.arange(110) / 30), 0.2), 20)
+    assert "ok" not in found.status
+    assert any("may level off" in reason for reason in found.reason)
+
+
 def test_noise_in_proportion_to_the_signal():
     rng = np.random.default_rng(0)
     paths = [np.exp(0.04 * np.arange(70) + rng.normal(0, 0.05, 70)) for _ in range(5)]

@@ -83,6 +83,27 @@ def test_a_short_dropout_or_burst_changes_little(name, height):
     assert remaining(name, np.where((AGES > 40) & (AGES < 46), height, LINE), 30) == pytest.approx(41, rel=0.1)
 
 
+@pytest.mark.parametrize(
+    "stopped",
+    [AGES % 7 >= 5, (AGES + 2) % 7 >= 5, AGES % 3 < 2, (AGES > 40) & (AGES < 55)],
+    ids=["weekends", "stopped now", "mostly", "one long stop"],
+)
+def test_readings_of_a_stopped_machine_do_not_delay_the_estimate(name, stopped):
+    found = forecast(name, fleet_of_paths([np.where(stopped, 0, LINE)], 30))
+    assert found.curves.mean()[0] == pytest.approx(41, rel=0.1)
+    assert "switches between two levels" in found.reason[0]
+
+
+def test_a_trend_that_runs_out_during_a_stop_is_not_ok(name):
+    stopped = ((AGES > 20) & (AGES < 30)) | (AGES > 49)
+    assert forecast(name, fleet_of_paths([np.where(stopped, 0, LINE)], 21)).status[0] == "extrapolated"
+
+
+@pytest.mark.parametrize("between", [[20.0], [23.0, 16.0]])
+def test_a_repair_that_takes_a_few_readings_is_found(name, between):
+    assert remaining(name, np.r_[np.linspace(10, 29, 30), between, LINE], 30) == pytest.approx(41, rel=0.08)
+
+
 def test_flat_and_improving_signals_have_no_trend(name):
     paths = [np.full(60, 10.0), np.zeros(60), 10 + NOISE, 20 - 0.1 * AGES + 0.1 * NOISE, 20 - 0.1 * AGES]
     paths += [10 + 1e-6 * AGES, 10 + np.sin(AGES), np.round(10 + 0.3 * NOISE), 10 + 3.0 * (AGES > 20) + 0.1 * NOISE]
