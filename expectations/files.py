@@ -1,4 +1,4 @@
-"""Checks of whole files: the kinds of their columns, and how much of a batch has failed."""
+"""Checks of whole files: the kinds and engineering units of their columns, and how much of a batch has failed."""
 
 import pandas as pd
 
@@ -22,6 +22,24 @@ def check_kinds(columns: pd.DataFrame) -> pd.DataFrame:
     ]
     places = {name: found[name].to_numpy() for name in ("file_id", "line", "n_rows")}
     return fleet_findings("schema", "noted", found, reasons).assign(**places)
+
+
+def check_measures(stretches: pd.DataFrame) -> pd.DataFrame:
+    """Stretches of readings whose file states another engineering unit than the one that stands for the fleet.
+
+    `stretches` has the `signal`, its stated `measure`, the `standing` one, whether it `differs` from that by more than
+    spelling, whether both are `known` engineering units, and the columns of a finding's place.
+    """
+    found = breaking("scale", stretches, Between("differs", high=0))
+    reasons = [
+        f"{row.signal} is in {row.measure} here and in {row.standing} elsewhere, "
+        + ("so these values are not used. " if row.known else "and these values are used as if that were the same. ")
+        + "Convert the files to one engineering unit or, if the two are one, add the signal to quality.trust."
+        for row in found.itertuples()
+    ]
+    places = {name: found[name].to_numpy() for name in ("file_id", "line", "n_rows", "first_clock", "last_clock")}
+    effects = ["withheld" if known else "noted" for known in found["known"]]
+    return fleet_findings("scale", "withheld", found, reasons).assign(**places, effect=effects)
 
 
 def check_batch(files: pd.DataFrame, max_share: float) -> str | None:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from expectations.catalog import CHECKS
-from expectations.files import check_batch, check_kinds
+from expectations.files import check_batch, check_kinds, check_measures
 from expectations.leakage import check_leakage
 from expectations.peers import check_copies, check_drift, check_flat, check_levels
 from expectations.rows import Rows, stack
@@ -19,6 +19,7 @@ from warehouse.quality.batches import untrained_files
 from warehouse.quality.changes import checked_digest, fleet_digest, unit_states
 from warehouse.quality.findings import Result
 from warehouse.quality.marks import Marks
+from warehouse.quality.measures import settle_measures
 from warehouse.quality.reading import UnitGroup, first_places, read_sample, text_columns, unit_groups, waveform_channels
 from warehouse.readers.table.cells.labels import matches
 from warehouse.settings.fleet import FleetSettings
@@ -44,6 +45,7 @@ def check_quality(run: Run, machine: str) -> History:
         unchecked = derive_history(store, machine, settings)
         rules = _rules(stored, settings, unchecked)
         n_rows = _check_changed_units(stored, marks, unchecked.lives, rules)
+        marks.add_whole(check_measures(settle_measures(stored, unchecked.lives, settings.quality.trust)))
         marks.withhold()
         history = derive_history(store, machine, settings) if marks.rejects_rows() else unchecked
         _check_fleet(stored, marks, history, settings, rules, n_rows)

@@ -1,8 +1,9 @@
 """Where a fleet's readings are stored: one wide table, with a column added for each new signal."""
 
 import hashlib
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate, groupby
 
 import pyarrow as pa
@@ -53,6 +54,27 @@ def insert_readings(store: Store, fleet: str, parts: Sequence[Readings]) -> None
         store.insert(
             readings_table(fleet), pa.concat_tables([table for _, table in group], promote_options="permissive")
         )
+    _record_measures(store, fleet, [part for part in parts if part.signal_units])
+
+
+def _record_measures(store: Store, fleet: str, parts: Sequence[Readings]) -> None:
+    """Keep what each file says of its engineering units. The checks compare them, and settle which stands."""
+    if not parts:
+        return
+    texts: dict[str, int] = {}
+    codes = (texts.setdefault(json.dumps(dict(part.signal_units)), len(texts) + 1) for part in parts)
+    keys = [part.rows.append_column("code", pa.repeat(n, len(part.rows))) for part, n in zip(parts, codes, strict=True)]
+    # A part has only those of these columns that its file gives.
+    rows = pa.concat_tables([Readings.SCHEMA.empty_table(), *keys], promote_options="permissive")
+    with store.lend("stated", rows):
+        store.rows(
+            """INSERT INTO private.measures
+            SELECT ?, file_id, unit_id, (?::VARCHAR[])[code], min(line), count(*), min(clock), max(clock)
+            FROM (SELECT *, coalesce(epoch(observed_at), meter) AS clock FROM stated)
+            GROUP BY file_id, unit_id, code""",
+            fleet,
+            [*texts],
+        )
 
 
 def _in_slots(store: Store, fleet: str, part: Readings, known: dict[tuple[str, bool], Signal]) -> pa.Table:
@@ -63,13 +85,10 @@ def _in_slots(store: Store, fleet: str, part: Readings, known: dict[tuple[str, b
     }
     for name, values in zip(part.signals.column_names, part.signals.columns, strict=True):
         numeric = not (pa.types.is_string(values.type) or pa.types.is_large_string(values.type))
-        key, unit = (name.casefold(), numeric), part.signal_units.get(name)
+        key = name.casefold(), numeric
         if key not in known:
-            known[key] = new = Signal(name, f"{'n' if numeric else 't'}{len(known)}", unit, name in part.conditions)
+            known[key] = new = Signal(name, f"{'n' if numeric else 't'}{len(known)}", None, name in part.conditions)
             store.rows(f"ALTER TABLE {readings_table(fleet)} ADD {new.slot} {'DOUBLE' if numeric else 'VARCHAR'}")
-            store.rows("INSERT INTO private.signals VALUES (?, ?, ?, ?, ?)", fleet, name, new.slot, unit, new.condition)
-        elif unit and not known[key].unit:
-            known[key] = replace(known[key], unit=unit)
-            store.rows("UPDATE private.signals SET unit = ? WHERE fleet = ? AND slot = ?", unit, fleet, known[key].slot)
+            store.rows("INSERT INTO private.signals VALUES (?, ?, ?, NULL, ?)", fleet, name, new.slot, new.condition)
         columns[known[key].slot] = values
     return pa.table(columns)

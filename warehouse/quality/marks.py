@@ -55,8 +55,8 @@ class Marks:
                 )
 
     def add_whole(self, findings: pd.DataFrame) -> None:
-        """Store findings that hold for all of a unit's readings, or for every unit."""
-        everywhere = {"first_clock": float("-inf"), "last_clock": float("inf")}
+        """Store findings that rest on the whole fleet. Those with no clocks hold for all of a unit's readings."""
+        everywhere = {} if "first_clock" in findings else {"first_clock": float("-inf"), "last_clock": float("inf")}
         self.store.insert("private.findings", findings, fleet=self.machine, by_peers=True, **everywhere)
 
     def withhold(self) -> None:

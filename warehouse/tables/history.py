@@ -11,8 +11,23 @@ SIGNALS = Table(
         FLEET,
         Column("signal", "VARCHAR", "The signal's name, as first seen."),
         Column("slot", "VARCHAR", "The column: n and a number for numbers, t and a number for categories."),
-        Column("unit", "VARCHAR", "Its engineering unit, if known."),
+        Column("unit", "VARCHAR", "The engineering unit that stands for the fleet, if any file states one."),
         Column("condition", "BOOLEAN", "Whether its layout calls it an operating condition."),
+    ),
+)
+
+MEASURES = Table(
+    "private.measures",
+    "The engineering units that a file states for a stretch of one unit's readings.",
+    (
+        FLEET,
+        FILE_ID,
+        UNIT,
+        Column("measures", "VARCHAR", "A JSON object, from the names of signals to their engineering units."),
+        _LINE,
+        Column("n_rows", "BIGINT", "The rows in the stretch."),
+        Column("first_clock", "DOUBLE", "Where it starts: epoch seconds, or the meter of undated readings."),
+        Column("last_clock", "DOUBLE", "Where it ends, inclusive."),
     ),
 )
 
@@ -127,4 +142,4 @@ READINGS = Table(
     "NULL AS value, NULL AS label WHERE false",
 )
 
-TABLES = (SIGNALS, EVENTS, ASSETS, WITHHELD, LIFE_SPANS, LIVES, FLEETS, READINGS)
+TABLES = (SIGNALS, MEASURES, EVENTS, ASSETS, WITHHELD, LIFE_SPANS, LIVES, FLEETS, READINGS)
