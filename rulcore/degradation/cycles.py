@@ -1,5 +1,7 @@
 """A regular cycle in a signal, such as that of day and night, whose every rise would otherwise pass for an onset."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rulcore.arrays import Floats
@@ -13,8 +15,20 @@ _FEWEST_RECENT, _ENDED = 12, 1.5
 _MOST_GRID = 1 << 14
 
 
-def find_cycle(ages: Floats, values: Floats) -> Floats | None:
-    """The cycle's part in each reading, with a mean near 0; None unless one period clearly stands out, and lasts."""
+@dataclass(frozen=True)
+class Cycle:
+    """A cycle's `period`, in age, and its `part` in each reading, which has a mean near 0."""
+
+    period: float
+    part: Floats
+
+    def longest_wait(self, rate: float) -> float:
+        """How long after its peak could first meet a limit the signal may really do so, on a trend of this rate."""
+        return min(self.period, float(np.ptp(self.part)) / rate)
+
+
+def find_cycle(ages: Floats, values: Floats) -> Cycle | None:
+    """None unless one period clearly stands out, and lasts."""
     if len(values) < _FEWEST_READINGS:
         return None
     time = (ages - ages[0]) / (ages[-1] - ages[0])
@@ -39,7 +53,7 @@ def find_cycle(ages: Floats, values: Floats) -> Floats | None:
     cycle = waves @ fit[: waves.shape[1]]
     recent = slice(-max(int(np.sum(time >= 1 - 1 / cycles)), _FEWEST_RECENT), None)
     without, within = (_off_line(time[recent], path[recent]) for path in (values - cycle, values))
-    return None if without > _ENDED * within else cycle
+    return None if without > _ENDED * within else Cycle(float(ages[-1] - ages[0]) / cycles, cycle)
 
 
 def _off_line(time: Floats, values: Floats) -> float:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rulcore.arrays import Bools, Floats
-from rulcore.degradation.cycles import find_cycle
+from rulcore.degradation.cycles import Cycle, find_cycle
 from rulcore.degradation.jumps import find_jumps, lower_state, stair_stride
 from rulcore.degradation.limits import Series
 from rulcore.degradation.passage import FEWEST_READINGS
@@ -29,6 +29,7 @@ class History:
         conditions: The operating conditions at each reading, shape (readings, conditions); NaN if never read.
         caveats: What was set aside or adjusted, as sentences.
         spliced: Whether most of the readings were moved, to take a jump out of them.
+        cycle: The regular cycle that was taken out of them.
     """
 
     ages: Floats
@@ -37,6 +38,7 @@ class History:
     conditions: Floats
     caveats: tuple[str, ...] = ()
     spliced: bool = False
+    cycle: Cycle | None = None
 
     def __len__(self) -> int:
         return len(self.ages)
@@ -91,7 +93,9 @@ class History:
     def at_peak_of_cycle(self) -> Self:
         """The readings as they would be at the top of any regular cycle, where the limit comes first."""
         cycle = find_cycle(self.ages, self.values)
-        return self if cycle is None else replace(self, values=self.values - cycle + cycle.max())
+        if cycle is None:
+            return self
+        return replace(self, values=self.values - cycle.part + cycle.part.max(), cycle=cycle)
 
     def at_hardest_duty(self) -> Self:
         """The readings as they would be under the harshest recent conditions, under which the limit comes first."""

@@ -7,7 +7,7 @@ from rulcore.degradation.exponential.growth import LAWS
 from rulcore.degradation.exponential.posterior import Draws, Posterior
 from rulcore.degradation.history import History
 from rulcore.degradation.limit_model import describe_trend
-from rulcore.degradation.passage import FEWEST_READINGS, SURE_OF_TREND, Passage, quantiles_of
+from rulcore.degradation.passage import FEWEST_READINGS, LEVELS, SURE_OF_TREND, Passage, quantiles_of
 from rulcore.degradation.spikes import middle
 from rulcore.fleet import Fleet, Threshold
 from rulcore.words import span
@@ -40,6 +40,9 @@ def _passage(history: History, experience: Experience | None, threshold: Thresho
     draws = posterior.draw(experience.habits if experience else None)
     remaining, gap = draws.remaining(), middle(draws.gap)
     times = quantiles_of(remaining, experience.favour(gap, remaining) if experience else None)
+    if history.cycle:
+        # The limit is met near the next peak, and the phase that far ahead is as good as unknown.
+        times = times + LEVELS * history.cycle.longest_wait(middle(draws.rate))
 
     account = [describe_trend(fleet, threshold, history.limit - gap, middle(draws.rate), history.limit)]
     account.append(_describe_shape(draws, fleet.age_unit))

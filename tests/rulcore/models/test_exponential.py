@@ -97,8 +97,19 @@ def test_with_a_daily_cycle_the_limit_is_reached_at_its_peak(phase):
     hours = np.arange(200.0)
     cycle = np.sin(2 * np.pi * hours / 24 + phase) + np.random.default_rng(0).normal(0, 0.2, 200)
     found = forecast(fleet_of_paths([10 + 0.05 * hours + cycle, 10 + cycle], 30))
-    assert found.curves.quantile(0.5)[0] == pytest.approx(181, rel=0.05)
+    ahead = np.arange(0, 300, 0.1)
+    reached = ahead[np.argmax(10 + 0.05 * (199 + ahead) + np.sin(2 * np.pi * (199 + ahead) / 24 + phase) >= 30)]
+    low, high = found.curves.quantile([0.05, 0.95])[0]
+    assert 170 < low < reached < high < 220
     assert found.status[1] == "no_trend"
+
+
+def test_the_interval_allows_for_the_wait_until_the_next_peak():
+    rng, hours = np.random.default_rng(0), np.arange(600.0)
+    paths = 0.01 * hours + 0.5 * np.sin(2 * np.pi * (hours / 50 + rng.random((40, 1))))
+    low, high = alone(list(paths[:, :300] + rng.normal(0, 0.04, (40, 300))), 4.5).curves.quantile([0.05, 0.95]).T
+    remaining = np.argmax(paths >= 4.5, axis=1) - 299
+    assert np.mean((low <= remaining) & (remaining <= high)) >= 0.85
 
 
 def noisy(path, noise, count=8):
