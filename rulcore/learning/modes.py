@@ -31,7 +31,8 @@ class ModeGuide(Record):
         table, mode, life = _table(trends.take(every)), mode[every], life[every]
         if len(np.unique(mode)) < 2:
             return None
-        fitted = LogisticRegression(C=1 / _STIFFNESS, max_iter=1000).fit(table, mode, 1 / np.bincount(life)[life])
+        # The weights set the penalty, since scikit-learn's own parameter for it has another name from 1.10 on.
+        fitted = LogisticRegression(max_iter=1000).fit(table, mode, 1 / (_STIFFNESS * np.bincount(life)[life]))
         found = np.vstack([fitted.coef_.T, fitted.intercept_])
         weights = np.zeros((len(found), len(modes)))
         weights[-1] = -np.inf
