@@ -166,16 +166,25 @@ def fit(fleet: Fleet, model: str = "auto", *, seed: int = 0, **options: Any) -> 
 
     `options` are the model's own, and `folds` and `calibrate`.
     """
+    if not isinstance(model, str):
+        raise SettingError('fit takes one model\'s name, or "auto". `evaluate` compares several.')
     trial = {name: options.pop(name) for name in _TRIAL_OPTIONS if name in options}
     by_model = {"auto": trial | options} if model == "auto" else {"auto": trial, model: options}
-    training = train(_checked(fleet), model, by_model, seed=seed)
+    training = train(_checked(fleet), model, by_model, seed=_checked_seed(seed))
     terms, horizon = _Terms.of(fleet), default_horizon(fleet.lives)
     return FittedModel(training.champion, terms, fleet.age_unit, horizon, training.reason, training.held_out)
 
 
 def evaluate(fleet: Fleet, models: Sequence[str] | None = None, *, seed: int = 0) -> pd.DataFrame:
     """Cross-validate models by unit, beside `km` and a constant. Gives one row a model, best first."""
-    return by_cross_validation(_checked(fleet), [models] if isinstance(models, str) else models, seed=seed).leaderboard
+    names = [models] if isinstance(models, str) else models
+    return by_cross_validation(_checked(fleet), names, seed=_checked_seed(seed)).leaderboard
+
+
+def _checked_seed(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**32:
+        raise SettingError(f"seed must be a whole number from 0 to {2**32 - 1:,}, not {seed!r}.")
+    return int(seed)
 
 
 def _checked(fleet: Fleet) -> Fleet:

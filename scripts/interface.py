@@ -2,15 +2,18 @@
 
 import inspect
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any, get_args
 
 from pydantic import BaseModel
 
 import rulcore
 from flows.cli import COMMANDS, build_parser
+from rulcore.decisions.worklist import ACTIONS
 from rulcore.evaluation.selection import AutoOptions
 from rulcore.models import MODELS, model_class
 from rulcore.models.base import STATUSES
+from warehouse.results.status import FleetStatus, LastRun
 from warehouse.settings.loading import Settings
 from warehouse.settings.reading import Reading, Source
 from warehouse.tables import all_tables
@@ -64,6 +67,29 @@ def _callable(name: str, thing: Any) -> Iterator[str]:
                 yield f"python {name}({parameter.name}{where})"
 
 
+def _results() -> Iterator[str]:
+    """The attributes and columns of what the library gives back, as found by using it."""
+    simulated = rulcore.simulate_sensors(failed=6, running=1, typical_life=20)
+    fleet, model = simulated.fleet, rulcore.fit(simulated.fleet, "km")
+    classifier = rulcore.LADClassifier().fit([[0], [1]], [0, 1])
+    frames = {
+        "Fleet.lives": fleet.lives,
+        "FittedModel.estimate()": model.estimate(fleet),
+        "FittedModel.explain()": model.explain(fleet),
+        "FittedModel.patterns": model.patterns,
+        "evaluate()": rulcore.evaluate(fleet, ["km"]),
+        "LADClassifier.rules_": classifier.rules_,
+    }
+    yield from (f"python {name}[{column}]" for name, frame in frames.items() for column in frame)
+    for name, thing, members in (
+        ("simulate_sensors()", simulated, "fleet failure_age"),
+        ("LADClassifier", classifier, "classes_ rules_ patterns_"),
+        ("LADClassifier.patterns_", classifier.patterns_, "notes"),
+        ("FittedModel.plot()", model.plot(fleet, fleet.lives["unit_id"].iloc[-1]), "figure"),
+    ):
+        yield from (f"python {name}.{member}" for member in members.split() if hasattr(thing, member))
+
+
 def promises() -> Iterator[str]:
     for name in rulcore.__all__:
         thing = getattr(rulcore, name)
@@ -71,6 +97,9 @@ def promises() -> Iterator[str]:
         for member in _MEMBERS.get(name, "").split():
             is_field = member in getattr(thing, "__dataclass_fields__", ())
             yield from _callable(f"{name}.{member}", None if is_field else getattr(thing, member))
+    yield from _results()
+    yield from (f"output status {field.name}" for field in fields(FleetStatus))
+    yield from (f"output status last_run.{field.name}" for field in fields(LastRun))
     for command, actions in command_arguments().items():
         yield f"command {command}"
         yield from (f"command {command} {word}" for a in actions for word in a.option_strings or [a.metavar])
@@ -80,5 +109,6 @@ def promises() -> Iterator[str]:
         yield f"model {model}"
         yield from (f"model {model} {key}" for key, _ in keys(section))
     yield from (f"status {status}" for status in STATUSES)
+    yield from (f"action {action}" for action in ACTIONS)
     for table in (table for table in all_tables() if table.public):
         yield from (f"column {table.name}.{column.name} {column.type}" for column in table.columns)

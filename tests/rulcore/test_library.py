@@ -125,6 +125,18 @@ def test_a_stored_model_keeps_its_cap_and_misses_a_limit_that_was_left_off():
     assert model.patterns[["class", "rule"]].empty
 
 
+@pytest.mark.parametrize("call", [rulcore.fit, rulcore.evaluate])
+@pytest.mark.parametrize("seed", [-1, 2**32, 1.5, None])
+def test_a_wrong_seed_is_named(call, seed):
+    with pytest.raises(rulcore.SettingError, match="seed must be a whole number"):
+        call(rulcore.make_fleet(READINGS, failed=range(16)), "km", seed=seed)
+
+
+def test_fit_takes_one_model():
+    with pytest.raises(rulcore.SettingError, match="one model's name"):
+        rulcore.fit(rulcore.make_fleet(READINGS, failed=range(16)), ["km", "cox"])
+
+
 def test_a_limit_of_nan_is_refused():
     fleet = rulcore.make_fleet(READINGS, failed=range(16), thresholds=rulcore.Threshold("vibration", np.nan))
     with pytest.raises(rulcore.SettingError, match='"vibration" is NaN'):
