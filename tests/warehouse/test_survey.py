@@ -125,10 +125,17 @@ def test_recordings_with_no_sample_rate_get_the_line_to_fill_in(plant, stated, p
         ("fan/DE_{time} fan/NDE_{time}", {("fan", "DE"), ("fan", "NDE")}),
         ("fan/motor_{time} fan/gear_box_{time}", {("fan", "motor"), ("fan", "gear_box")}),
         ("fan/{time}_motor fan/{time}_gear", {("fan", "motor"), ("fan", "gear")}),
+        ("fan/{time}_1 fan/{time}_2", {("fan", "1"), ("fan", "2")}),
         ("fan/p1-{n} fan/p2-{n}", {("fan", "p1"), ("fan", "p2")}),
         ("pump_1_{time} pump_2_{time}", {("pump_1", "vibration"), ("pump_2", "vibration")}),
         ("fan/2024-03-14/10-{n}0 fan/2024-03-14/11-{n}0", {("fan", "vibration")}),
         ("fan/2024-03-14/DE_10-{n}0 fan/2024-03-14/NDE_10-{n}0", {("fan", "DE"), ("fan", "NDE")}),
+        ("fan/2024/03/14/10{n}000 fan/2024/03/15/10{n}000", {("fan", "vibration")}),
+        ("fan/2024/03/14/motor_10-{n}0 fan/2024/03/14/gear_10-{n}0", {("fan", "motor"), ("fan", "gear")}),
+        ("fan/2024/03/motor_{time} fan/2024/03/gear_{time}", {("fan", "motor"), ("fan", "gear")}),
+        ("2024-03/p1_{time} 2024-03/p2_{time}", {("p1", "vibration"), ("p2", "vibration")}),
+        ("fan/rec_20240314_{n} fan/rec_20240315_{n}", {("fan", "vibration")}),
+        ("fan/rec_{n}.5h fan/rec_{n}.25h", {("fan", "vibration")}),
         ("a/a_{n}_{time} b/b_{n}_{time}", {("a", "vibration"), ("b", "vibration")}),
     ],
 )
@@ -141,6 +148,14 @@ def test_recordings_of_two_sensors_or_machines_in_one_folder_stay_apart(plant, n
     found = [part for file in files for part in read_file(file, source)]
     assert {(one.unit_id, *one.channels) for one in found} == series
     assert len({(one.unit_id, one.channels, one.observed_at, one.meter) for one in found}) == 4
+
+
+def test_a_remark_on_many_files_is_made_once(plant):
+    for name in "abc":
+        plant.write(f"inbox/{name}.csv", "Gerät,cycle,x\na,1,5\na,2,6\nb,1,7\nb,2,8\n")
+    for given in (["inbox"], [f"inbox/{name}.csv" for name in "abc"]):
+        init(plant, *given)
+        assert plant.workspace.settings_file.read_text().count("are a guess") == 1
 
 
 def test_many_files_are_judged_by_a_few(plant, monkeypatch):

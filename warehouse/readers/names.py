@@ -9,10 +9,10 @@ from warehouse.readers.base import Unreadable
 from warehouse.readers.table.cells.dates import ANY_ORDER, as_utc, read_clock, read_date
 from warehouse.settings.patterns import compile_pattern
 from warehouse.settings.reading import Reading
-from warehouse.settings.values import SECONDS
+from warehouse.settings.values import SECONDS, age_unit_name
 
-_YEAR = r"(?:19[7-9]\d|20\d\d)"
-_MONTH = r"[-._ ]?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[-._ ]?"
+YEAR = r"(?:19[7-9]\d|20\d\d)"
+MONTH = r"[-._ ]?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[-._ ]?"
 _CLOCK = (
     r"(?:[_ ]at[_ ]|[-._ T]{0,3})(?P<hour>[012]\d|(?<!\d)\d(?=[:h]|[-._]\d\d[-._]\d\d|[-.]\d\d[_ ]?(?i:[ap]m)))"
     r"[-._:h]?(?P<minute>[0-5]\d)(?:[-._:m]?(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d{3}|\d{6}))?s?)?"
@@ -20,16 +20,23 @@ _CLOCK = (
 )
 _WHOLE_CLOCK = r"(?=[-_ T]\d\d[-._:]?\d\d[-._:]?\d\d(?!\d))"
 _DATES = (
-    rf"{_YEAR}(?:(?P<mark>[-._]?)[01]\d(?P=mark)[0-3]\d|(?P<point>[-.])[01]?\d(?P=point)[0-3]?\d)",
-    rf"[0-3]?\d(?P<mark>[-._])[0-3]?\d(?P=mark){_YEAR}",
-    rf"[0-3]?\d{_MONTH}(?:{_YEAR}|\d\d{_WHOLE_CLOCK})|{_YEAR}{_MONTH}[0-3]?\d",
+    rf"{YEAR}(?:(?P<mark>[-._]?)[01]\d(?P=mark)[0-3]\d|(?P<point>[-.])[01]?\d(?P=point)[0-3]?\d)",
+    rf"[0-3]?\d(?P<mark>[-._])[0-3]?\d(?P=mark){YEAR}",
+    rf"[0-3]?\d{MONTH}(?:{YEAR}|\d\d{_WHOLE_CLOCK})|{YEAR}{MONTH}[0-3]?\d",
     # With a year of two digits, only the time of day after it tells a date from any other digits.
     # Eight digits that end in the year must end in a recent one, as a round count of cycles does not.
     rf"(?!00)\d\d(?P<mark>[-._]?)\d\d(?P=mark)\d\d{_WHOLE_CLOCK}|[0-3]\d[0-3]\d20[1-4]\d",
 )
 _TIMES = [re.compile(rf"(?<!\d)(?P<date>{date})(?:{_CLOCK})?(?!\d)") for date in _DATES]
 _EPOCH = re.compile(r"(?<!\d)([12]\d{9})(\d{3})?(?!\d)")
-_NUMBER = re.compile(r"\d{1,18}")
+_NUMBER = re.compile(
+    # The point in "pump3.0012" only parts a label from its number.
+    r"(?P<whole>(?<!\d)(?<!\d[.,])(?!(?<=[a-zA-Z])\d+[.,]\d{3,}(?![\da-zA-Z]))\d{1,9}[.,])?(?P<digits>\d{1,18})"
+    r"(?: ?(?P<unit>h|(?i:hrs?|hours?|min|minutes?|days?)|d)(?![^\W_]))?"
+)
+_COPY = re.compile(r"[-_ ]+(?i:copy|kopie|copie|copia)(?: \d+| \(\d+\))?$")
+_BRACKETED = re.compile(r" ?\((\d{1,9})\)$")
+_MOST_COPIES = 2
 _SETTING = re.compile(r"(?<!\d)\d{1,9}(?:[.,]\d{1,3})? ?(?:rpm|k?hz|k?sps|kn|kw|hp)(?![a-z])", re.IGNORECASE)
 """A speed, a rate or a load, which does not order the recordings."""
 _POINT = re.compile(
@@ -65,7 +72,7 @@ def read_name(name: PurePosixPath, settings: Reading) -> Named:
     if not match:
         raise Unreadable(f'Its path does not fit names = "{settings.names}". Rename it, or change that setting.')
     fields = match.groupdict()
-    time = time_in(fields["time"], settings) if "time" in fields else None
+    time = counted_time_in(f"{fields['time']} #{fields.get('number', '')}", settings) if "time" in fields else None
     if "time" in fields and time is None:
         raise Unreadable(f'"{fields["time"]}" in its name is not a time. Write one such as 2024-03-14_10-30-00.')
     return Named(
@@ -79,7 +86,40 @@ def read_name(name: PurePosixPath, settings: Reading) -> Named:
 def number_in(text: str) -> int | None:
     """The last whole number in a name, such as 12 in "pump3_0012" and in "run12_1800rpm"."""
     found = _last_number(text)
-    return int(found[0]) if found else None
+    return int(found["digits"]) if found else None
+
+
+def age_in(text: str, settings: Reading) -> tuple[float, str | None] | None:
+    """The last number in a name, with its unit of time if it has one: 1.5 and "hours" for "rec_1.5h"."""
+    if not (found := _last_number(text)):
+        return None
+    if found["whole"] and not (found["unit"] or text[found.end() :][:1].isalpha() or settings.age_unit):
+        raise Unreadable(
+            f'"{found[0]}" in its name could be one number or two. If it is an age, set age_unit in rul.toml. If only '
+            f'{found["digits"]} orders the recordings, set names = "{{unit}}/*{found["whole"][-1]}{{number}}".'
+        )
+    return _value(found), found["unit"] and age_unit_name(found["unit"])
+
+
+def _value(number: re.Match[str]) -> float:
+    return float((number["whole"] or "").replace(",", ".") + number["digits"])
+
+
+def without_copy_mark(text: str) -> str:
+    """A name less what marks a copy, as in "rec_12 (1)". With no other number, as in "rec (2)", that is the order."""
+    text = _COPY.sub("", text)
+    if not (mark := _BRACKETED.search(text)):
+        return text
+    head = text[: mark.start()]
+    dated = _first_time(head)
+    if number_in(head.replace(dated["date"], " ") if dated else head) is None:
+        return text
+    if int(mark[1]) > _MOST_COPIES:
+        raise Unreadable(
+            f'"({mark[1]})" in its name could mark a copy or give the order. Remove a copy. If it gives the order, '
+            f'set names = "{{unit}}/*({{number}})" in rul.toml.'
+        )
+    return head
 
 
 def _last_number(text: str) -> re.Match[str] | None:
@@ -98,17 +138,51 @@ def time_in(text: str, settings: Reading) -> datetime | None:
     return None
 
 
-def time_on_day(folder: str, name: str, settings: Reading) -> datetime | None:
-    """The time of a file in a dated folder. If its name has no time of day, its number counts as seconds."""
-    day, time = time_in(folder, settings), time_in(f"{folder} {re.sub('^[^0-9]+', '', name)}", settings)
-    number = number_in(name) or 0
-    return day + timedelta(seconds=number) if day and time == day and number < SECONDS["days"] else time
+def counted_time_in(text: str, settings: Reading) -> datetime | None:
+    """The time in a name, plus the number that tells apart the recordings of that time.
+
+    The number counts as seconds beside a bare date, and as milliseconds after a time of day.
+    """
+    time, found = time_in(text, settings), _first_time(text)
+    if time is None or found is None:
+        return time
+    after = text[found.end() :]
+    count = _last_number(after)
+    if found["hour"]:
+        return time + timedelta(milliseconds=int(count["digits"]) if count and len(count["digits"]) <= 4 else 0)
+    if count and re.fullmatch(r"[-._ T]{0,3}0\d{3}(\d\d)?", after[: count.end()]):
+        raise Unreadable(
+            f'"{count[0]}" after its date is no time of day, but such as "{"1".zfill(len(count[0]))}" are read as one, '
+            "so the order would be wrong. Drop the zeros before the number, or set names in rul.toml to a pattern "
+            'such as "{unit}/*_{time}_{number}".'
+        )
+    # Before the date, digits that end a word are part of a label, as in "pump3".
+    count = count or _last_number(re.sub(r"(?<=[^\W\d_])\d+", "", text[: found.start()]))
+    seconds = _value(count) if count else 0
+    return time + timedelta(seconds=seconds if seconds < SECONDS["days"] else 0)
+
+
+def time_on_day(day: str, name: str, settings: Reading) -> datetime | None:
+    """The time of a file whose folders give the day."""
+    return counted_time_in(f"{day} {re.sub('^[^0-9]+', '', name)}", settings)
+
+
+def days_in(text: str) -> list[date]:
+    """Each day that the time in a name could be on, whatever the settings."""
+    if found := _first_time(text):
+        return list(_days_of(found["date"]).values())
+    return [date(1970, 1, 1) + timedelta(seconds=int(epoch[1]))] if (epoch := _EPOCH.search(text)) else []
+
+
+def _first_time(text: str) -> re.Match[str] | None:
+    return next((match for shape in _TIMES for match in shape.finditer(text) if _days_of(match["date"])), None)
 
 
 def without_words(text: str, *words: str) -> str:
-    """A name less the first of each of these words, such as its unit."""
+    """A name less the first of each of these words, such as its unit. The digits of "1.5h" are no words."""
     for word in filter(None, words):
-        text = re.sub(rf"(?<![^\W_]){re.escape(word)}(?![^\W_])", "", text, count=1)
+        whole = r"(?!(?<=\d[.,])\d+ ?[a-z]|\d+[.,]\d+ ?[a-z])" if word.isdecimal() else ""
+        text = re.sub(rf"(?<![^\W_]){whole}{re.escape(word)}(?![^\W_])", "", text, count=1)
     return text
 
 
@@ -119,21 +193,22 @@ def without_time(text: str) -> str:
     return text.strip("-_. ")
 
 
-def in_dated_folder(name: PurePosixPath) -> bool:
-    """Whether the folder is part of the time, as in "pump3/2024-03-14/10-30.wav"."""
-    return bool(name.parent.name) and not without_time(name.parent.name)
-
-
 def label_in(text: str) -> str:
     """A name less what orders it, which is its time or else its last number: "motor" for "motor_0012"."""
-    found = next(filter(None, (shape.search(text) for shape in (*_TIMES, _EPOCH))), None)
-    found = found or _last_number(text)
+    text = _BRACKETED.sub("", _COPY.sub("", text))
+    if found := next(filter(None, (shape.search(text) for shape in (*_TIMES, _EPOCH))), None):
+        is_counted = not found.groupdict().get("hour", True) and re.fullmatch(r"[-_ ]\d+", text[found.end() :])
+        return (text[: found.start()] + ("" if is_counted else text[found.end() :])).strip("-_. ")
+    found = _last_number(text)
     return (text[: found.start()] + text[found.end() :] if found else text).strip("-_. ")
 
 
-def point_in(name: PurePosixPath) -> str | None:
-    """The measuring point in a file's name, such as "DE_H" in "fan2/fan2_DE_H_0012.wav", if it is a usual one."""
-    of_unit = set(_GAP.split(name.parent.name))
+def point_in(name: PurePosixPath, home: PurePosixPath) -> str | None:
+    """The measuring point in a file's name, such as "DE_H" in "fan2/fan2_DE_H_0012.wav", if it is a usual one.
+
+    `home` is the unit's folder.
+    """
+    of_unit = set(_GAP.split(home.name))
     return "_".join(word for word in _GAP.split(stem(name)) if _POINT.fullmatch(word) and word not in of_unit) or None
 
 
@@ -147,8 +222,12 @@ def _time_of(match: re.Match[str], settings: Reading) -> datetime | None:
     return as_utc(moment, settings.timezone if clock.offset is None else "UTC")
 
 
+def _days_of(text: str) -> dict[str, date]:
+    return read_date(re.sub(rf"^(\d\d)(\d\d)(\d\d|{YEAR})$", r"\1-\2-\3", text))
+
+
 def _day_of(text: str, order: str | None) -> date | None:
-    days = read_date(re.sub(rf"^(\d\d)(\d\d)(\d\d|{_YEAR})$", r"\1-\2-\3", text))
+    days = _days_of(text)
     if ANY_ORDER in days or not days:
         return days.get(ANY_ORDER)
     if order in days:

@@ -139,7 +139,8 @@ def _try(file: SourceFile, sheet: Sheet, base: BoundSource, finding: Finding) ->
                 break
     except NeedsSetting as error:
         amended = finding.with_settings(
-            "The settings of this entry are a guess from its rows: check them.", **error.likely
+            "The settings of this entry, and of any like it below, are a guess from the rows: check them.",
+            **error.likely,
         )
         if amended.settings != finding.settings:
             return _try(file, sheet, base, amended)

@@ -20,6 +20,10 @@ _SPANS = {"observed_at": "time", "occurred_at": "time", "meter": "age"}
 _ROLE_WORDS = {
     "clock": "time of day",
     "end_clock": "time of day of the end",
+    "half": "AM or PM",
+    "end_half": "AM or PM of the end",
+    "zone": "time zone",
+    "end_zone": "time zone of the end",
     "end_age": "age at the end",
     "entry": "age at entry",
     "installed": "install time",

@@ -1,6 +1,7 @@
 """The `rul.toml` that a set of files calls for."""
 
 import glob
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -71,12 +72,7 @@ class _Survey:
         settings = [finding.settings for _, finding in readings]
         usual = max(settings, key=settings.count, default=None)
         if readings or not any(finding.role for _, own in found for finding in own) or len(groups) > len(found):
-            remarks = [
-                f"{files[0].name}: {remark}"
-                for files, finding in readings
-                if finding.settings == usual
-                for remark in finding.remarks
-            ]
+            remarks = _each_once([(files[0], own) for files, own in readings if own.settings == usual])
             whole = _standing_for(Finding("sources", usual or {}, tuple(remarks[:3])), [own for _, own in readings])
             suffixes = {files[0].suffix for files, own in readings if own.recorded and not is_packed(files[0])}
             tables = {file for files, own in found if not own[0].recorded for file in files}
@@ -100,6 +96,15 @@ class _Survey:
     def _pattern(self, files: list[Path], folder: Path) -> str:
         within = shape_of(glob.escape(files[0].relative_to(folder).as_posix()))
         return f"{glob.escape(self.path(folder))}/{within}".removeprefix("./")
+
+
+def _each_once(findings: list[tuple[Path, Finding]]) -> list[str]:
+    """The remarks on a folder's files, each under the name of the first file that it is about."""
+    names = defaultdict(list)
+    for file, finding in findings:
+        for remark in finding.remarks:
+            names[remark].append(file.name)
+    return [f"{first}{' and others' if more else ''}: {remark}" for remark, (first, *more) in names.items()]
 
 
 def _standing_for(finding: Finding, files: list[Finding]) -> Finding:

@@ -71,13 +71,16 @@ def _vibration(entries: list[Entry], fleet: str) -> str:
 
 
 def _items(entries: list[Entry]) -> Iterator[str]:
-    said = set()
+    """A remark is made once, unless it names a file's own columns or values and the entry above has no such remark."""
+    said: set[str] = set()
+    above: tuple[str, ...] = ()
     for entry in entries:
         for remark in entry.finding.remarks:
             gist = re.sub(r'"[^"]*"\.$', "", remark)
-            if gist not in said or entry.finding.settings:
+            if gist not in said or (entry.finding.settings and '"' in remark and remark not in above):
                 said.add(gist)
                 yield from _comment(remark, "  ")
+        above = entry.finding.remarks
         settings = entry.finding.settings
         yield f"  {as_toml({'path': entry.path} | settings if settings else entry.path)},"
 

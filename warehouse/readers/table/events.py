@@ -201,7 +201,7 @@ class EventsTable:
             return 'The row does not say what happened. Fill it in, or set codes = { "" = "ignore" } in rul.toml.'
         return (
             f"{quoted(word)} is not a known event. Say what it means in rul.toml, as in codes = {{ {quoted(word)} = "
-            '"failure" }, with one of failure, suspension, install, retire and ignore.'
+            '"…" }, with one of failure, suspension, install, retire and ignore.'
         )
 
 

@@ -13,6 +13,7 @@ from warehouse.readers.base import Note
 from warehouse.readers.table.cells.labels import Labels, fold, is_blank
 from warehouse.readers.table.cells.numbers import NumberColumn, is_hours, nullable
 from warehouse.readers.table.cells.times import TimeColumn, Times, table_date_order
+from warehouse.readers.table.layout.clocks import colon_unit
 from warehouse.readers.table.layout.columns import Columns
 from warehouse.readers.table.screen import Screen, is_total
 from warehouse.readers.table.sheet import Batch
@@ -20,7 +21,6 @@ from warehouse.readers.table.vocabulary import age_unit_of
 
 _ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+[12]\d")  # What a spreadsheet makes of a long serial number.
 _DATE_ROLES = ("time", "end", "installed", "removed")
-_CLOCK_ROLES = {"time": "clock", "end": "end_clock"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,12 @@ class Moments:
         return times if self.ages is None else times | {"meter": nullable(self.ages)}
 
 
+def _companions(roles: Mapping[str, int], role: str) -> tuple[int | None, int | None, int | None]:
+    """The columns of a date's time of day, AM or PM, and zone. A table's only zone is that of all its dates."""
+    lead = "" if role == "time" else f"{role}_"
+    return roles.get(f"{lead}clock"), roles.get(f"{lead}half"), roles.get(f"{lead}zone", roles.get("zone"))
+
+
 class MomentReader:
     """Reads the units, times and ages of one table.
 
@@ -53,12 +59,16 @@ class MomentReader:
         dated = {role: roles[role] for role in _DATE_ROLES if role in roles}
         order = table_date_order(sheet, list(dated.values()), settings.date_order)
         self._times = {
-            role: TimeColumn(sheet, column, roles.get(_CLOCK_ROLES.get(role, "")), order, settings)
+            role: TimeColumn(sheet, column, order, settings, *_companions(roles, role))
             for role, column in dated.items()
         }
         self._ages = {
             role: NumberColumn(
-                sheet.names[column], marks[column], columns.measure(column), settings.missing, hours=True
+                sheet.names[column],
+                marks[column],
+                columns.measure(column),
+                settings.missing,
+                colon_unit(columns, column),
             )
             for role, column in roles.items()
             if role in ("age", "end_age", "entry")
@@ -77,7 +87,7 @@ class MomentReader:
             return None
         sample = self._columns.sheet.sample(self._columns.roles["age"])
         if sample and is_hours(sample[0]):
-            return "hours"
+            return colon_unit(self._columns, self._columns.roles["age"])
         return age_unit_of(self._columns.name("age"), self._ages["age"].measure)
 
     def units(self, batch: Batch) -> Labels:

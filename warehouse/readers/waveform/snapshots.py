@@ -10,15 +10,18 @@ import numpy as np
 
 from rulcore.words import abridged
 from warehouse.readers.base import Note, Part, SourceFile, Unreadable
+from warehouse.readers.folders import Folders, folders_of
 from warehouse.readers.names import (
     Named,
-    in_dated_folder,
+    age_in,
+    counted_time_in,
     number_in,
     point_in,
     read_name,
     stem,
     time_in,
     time_on_day,
+    without_copy_mark,
     without_words,
 )
 from warehouse.readers.snapshot import Snapshot
@@ -39,10 +42,10 @@ from warehouse.settings.reading import BoundSource
 def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> Iterator[Part]:
     """A snapshot for each set of the recording's channels that share a length and a rate."""
     yield from map(Note, recording.notes)
-    named = read_name(file.name, source)
+    named, folders = read_name(file.name, source), folders_of(file.name)
     if source.names is None and not source.vibration.channels:
         # Otherwise the files of two sensors would pass for one channel, and the later would hide the earlier's fault.
-        named = replace(named, channel=point_in(file.name))
+        named = replace(named, channel=point_in(file.name, folders.home))
     traces = _name(recording.traces, named.channel, source)
     traces = [trace for trace in traces if not matches(str(trace.name), source.ignore)]
     check_size(sum(len(trace.values) for trace in traces))
@@ -63,7 +66,7 @@ def snapshots(file: SourceFile, source: BoundSource, recording: Recording) -> It
     stated = source.vibration.sample_rate
     for rate in {rate for _, rate in alike if stated and abs(rate / stated - 1) > RATE_ERROR}:
         yield Note(f"Its own sample rate of {rate:g} Hz is used, not sample_rate = {stated:g}.")
-    place = _place(file, named, source, recording.started_at)
+    place = _place(file, named, folders, source, recording.started_at)
     if not place.keys() & {"meter", "observed_at"}:
         place |= {"meter": 0.0, "age_unit": source.age_unit or "snapshots"}
         yield Note("Its name has no time or number, so it stands at age 0. Name a unit's recordings by their times.")
@@ -111,19 +114,25 @@ def _rate(trace: Trace, source: BoundSource) -> float:
     return float(rate)
 
 
-def _place(file: SourceFile, named: Named, source: BoundSource, started_at: datetime | None) -> dict[str, Any]:
+def _place(
+    file: SourceFile, named: Named, folders: Folders, source: BoundSource, started_at: datetime | None
+) -> dict[str, Any]:
     """The snapshot's unit, and its time or number. The path comes first, since a logger's clock is often unset."""
-    own, folder = stem(file.name), file.name.parent
-    dated = in_dated_folder(file.name) and time_in(folder.name, source) is not None
-    place: dict[str, Any] = {"unit_id": named.unit or (folder.parent if dated else folder).name or own}
+    own = stem(file.name)
+    place: dict[str, Any] = {"unit_id": named.unit or folders.unit() or own}
     unit, rest = place["unit_id"], without_words(own, *(named.channel or "").split("_"))
     # In the folder of unit 1, a file called 1 is its first recording.
-    if not (unit.isdecimal() and (source.unit or unit in folder.parts)) or number_in(without_words(rest, unit)):
+    is_elsewhere = source.unit or unit in file.name.parent.parts
+    if not (unit.isdecimal() and is_elsewhere) or number_in(without_words(rest, unit)):
         rest = without_words(rest, unit)
-    time = named.time
-    if time is None and named.number is None:
-        time = time_in(own, source) or (time_on_day(folder.name, rest, source) if dated else None)
-    number = number_in(rest) if named.number is None else named.number
-    if time is None and number is not None:
-        return place | {"meter": float(number), "age_unit": source.age_unit or "snapshots"}
+    time, age = named.time, None if named.number is None else (float(named.number), None)
+    if time is None and age is None:
+        rest = without_copy_mark(rest)
+        if time := time_in(own, source):
+            # A unit's number may be a part of the time too, which is then no longer whole in the rest.
+            time = counted_time_in(rest, source) if time_in(rest, source) == time else time
+        elif folders.day:
+            time = time_on_day(folders.day, rest, source)
+    if time is None and (found := age or age_in(rest, source)):
+        return place | {"meter": found[0], "age_unit": found[1] or source.age_unit or "snapshots"}
     return place | ({"observed_at": time or started_at} if time or started_at else {})

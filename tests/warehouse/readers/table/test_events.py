@@ -29,7 +29,7 @@ def test_work_orders_with_a_sites_own_codes():
 def test_an_unknown_code_is_quarantined_with_its_cure():
     table = read_events(ORDERS, codes=CODES)
     assert table.faults == [(6, "event")]
-    assert 'codes = { "PM09" = "failure" }' in table.rejected[0]["reason"]
+    assert 'codes = { "PM09" = "…" }' in table.rejected[0]["reason"]
 
 
 def test_codes_find_their_own_column():

@@ -5,8 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.table_files import read, read_events, workbook
+from tests.table_files import read, read_events, source_file, workbook
+from warehouse.readers import read_file
 from warehouse.readers.base import Unreadable
+from warehouse.settings.reading import BoundSource
+
+SOURCE = BoundSource(path="inbox", fleet="pumps", role="sources")
 
 
 def dated(*cells, name="timestamp", **settings):
@@ -185,3 +189,85 @@ def test_the_time_of_day_may_name_the_zone():
 @pytest.mark.parametrize("clock", ["1970-01-01 15:30:00", "1899-12-30T15:30:00", "12/30/1899 3:30:00 PM"])
 def test_a_time_on_day_zero_is_the_time_of_day_of_the_date_beside_it(clock):
     assert read(f"unit,Date,Time,x\na,3/14/2024 0:00:00,{clock},1\n").times == ["2024-03-14 15:30:00"]
+
+
+@pytest.mark.parametrize(
+    ("names", "gap"), [("Date,Time,AM/PM", ","), ("Timestamp,Meridiem", " "), ("Date,Time,", ","), ("Time,Period", " ")]
+)
+def test_a_column_of_am_and_pm_is_applied(names, gap):
+    cells = ("12:05,AM", "03:30,a.m.", "12:05,PM", "03:30,PM", "04:00,")
+    table = read(f"unit,{names},x\n" + "".join(f"a,2024-03-14{gap}{cell},1\n" for cell in cells))
+    assert [time[11:16] for time in table.times] == ["00:05", "03:30", "12:05", "15:30"]
+    assert (table.signals, table.faults) == ({"x"}, [(6, "time")])
+
+
+def test_a_shift_or_a_type_of_order_is_no_half_of_the_day():
+    assert read("unit,time,shift,x\na,2024-03-14 01:30,PM,1\n").times == ["2024-03-14 01:30:00"]
+    orders = read_events("unit,time,order type\na,2024-03-14 09:30,PM\n", codes={"PM": "suspension"})
+    assert orders.times == ["2024-03-14 09:30:00"]
+
+
+def test_the_end_of_an_event_has_its_own_half_and_shares_the_zone():
+    text = "unit,start,start AM/PM,end,end AM/PM,tz,event\na,2024-03-14 9:00,AM,2024-03-14 3:00,PM,+01:00,failure\n"
+    events = read_events(text)
+    assert (events.times, events["ended_at"]) == (["2024-03-14 08:00:00"], [datetime(2024, 3, 14, 14)])
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "utc"),
+    [
+        ("Time zone", ("Europe/Berlin", "America/New_York", "CEST", "UTC", ""), "10:00 16:00 10:00 12:00 03:00"),
+        ("utc_offset", ("+02:00", "-0500", "5.5", "UTC-4", "01:00:00"), "10:00 17:00 06:30 16:00 11:00"),
+        ("UTC offset (min)", ("120", "-300"), "10:00 17:00"),
+        ("offset", ("+02:00", "Z"), "10:00 12:00"),
+        ("zone", ("1", "2"), "03:00 03:00"),
+        ("zone", ("West", "West"), "03:00 03:00"),
+        ("Tz", ("1.5", "2"), "03:00 03:00"),
+    ],
+)
+def test_a_column_of_zones_or_offsets_is_applied(name, cells, utc):
+    rows = "".join(f"u{row},2024-07-01 12:00,{cell},1\n" for row, cell in enumerate(cells))
+    table = read(f"unit,time,{name},x\n{rows}", timezone="Asia/Tokyo")
+    assert [time[11:16] for time in table.times] == utc.split()
+
+
+def test_a_zone_is_never_applied_twice_nor_guessed():
+    table = read("unit,time,timezone,x\na,2024-07-01 12:00Z,+02:00,1\na,2024-07-01 13:00,-300,1\n")
+    assert (table.times, table.faults) == (["2024-07-01 12:00:00"], [(3, "time")])
+    assert '"-300" under "timezone"' in table.rejected[0]["reason"]
+    assert read("unit,Time (UTC),timezone,x\na,2024-07-01 12:00,+02:00,1\n").times == ["2024-07-01 12:00:00"]
+
+
+@pytest.mark.parametrize(("zone", "utc"), [("Europe/Berlin", ["11:00", "10:00"]), ("Etc/GMT-1", ["11:00", "11:00"])])
+def test_a_zone_in_the_columns_name_is_applied(zone, utc):
+    table = dated("2024-01-15 12:00", "2024-07-15 12:00", name=f"Time ({zone})", timezone="Asia/Tokyo")
+    assert [time[11:16] for time in table.times] == utc
+
+
+@pytest.mark.parametrize(("word", "zone", "utc"), [("CET", "Europe/Berlin", 10), ("EST", "America/New_York", 16)])
+def test_a_short_name_of_a_zone_asks_for_the_setting(word, zone, utc):
+    assert "Set timezone" in dated("2024-07-15 12:00", name=f"Time ({word})").notes
+    table = dated("2024-07-15 12:00", name=f"Time ({word})", timezone=zone)
+    assert (table.times, "Set timezone" in table.notes) == ([f"2024-07-15 {utc}:00:00"], False)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "age", "unit"),
+    [
+        *((f"Run time {form}", "12:30", 12.5, "minutes") for form in ("(mm:ss)", "[min:sec]", "(min)")),
+        *((f"Run time {form}", "12:30", 12.5, "hours") for form in ("(hh:mm)", "(h:min)", "")),
+        ("Run time (mm:ss.f)", "90:01.5", 90.025, "minutes"),
+        ("Run time (hh:mm:ss)", "1:30:00", 1.5, "hours"),
+    ],
+)
+def test_an_age_with_colons_is_read_as_its_name_says(name, cell, age, unit):
+    [part] = read_file(source_file(f"unit,{name},x\na,{cell},1\n", "a.csv"), SOURCE)
+    assert (part.rows["meter"].to_pylist(), part.age_unit) == ([pytest.approx(age)], unit)
+
+
+@pytest.mark.parametrize(
+    "text", ["Date,Time (mm:ss),x\n2024-03-14,12:30,1\n", "unit,Run time (dd:hh:mm),x\na,1:12:30,1\n"]
+)
+def test_other_forms_with_colons_are_not_taken_for_hours(text):
+    with pytest.raises(Unreadable, match="Export it"):
+        read(text)

@@ -1,10 +1,10 @@
 """One date or one time of day, as people and programs write them."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from warehouse.readers.table.cells.labels import words
 
@@ -51,6 +51,12 @@ _ZONE_HOURS |= {"AEDT": 11}
 _LAST_SHORT_YEAR = 68  # As in POSIX: 68 is 2068, and 69 is 1969.
 _LONGEST = 80
 _OFFSET_IN_NAME = re.compile(r"(?:utc|gmt) ?([-+−]\d\d?(?::?\d\d)?)(?!\d)", re.IGNORECASE)
+_REGION = re.compile(
+    r"(?<![A-Za-z])(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US|Canada)"
+    r"(?:/[A-Za-z][\w+-]*(?: [A-Z][a-z]+)*){1,2}"
+)
+_ZONE_WORDS = {*_ZONE_HOURS, "CST", "CDT", "BST", "IST", "AST", "AKST", "HST", "SGT", "KST", "MSK", "SAST", "AWST"}
+_ZONE_WORDS |= {"ACST", "NZST", "NZDT", "BRT", "ET", "CT", "PT", "EASTERN", "CENTRAL", "MOUNTAIN", "PACIFIC"}
 _DAYS_ZERO = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1904, 1, 1), date(1970, 1, 1)}
 
 SECOND = 1_000_000
@@ -125,11 +131,47 @@ def read_clock(text: str, zone: str = "UTC") -> Clock | None:
 
 
 def _named_offset(name: str, zone: str) -> int | None:
-    for month in (1, 7):
-        moment = datetime(2024, month, 15, tzinfo=ZoneInfo(zone))
-        if moment.tzname() == name and (offset := moment.utcoffset()) is not None:
-            return int(offset.total_seconds()) * SECOND
-    return _ZONE_HOURS[name] * HOUR if name in _ZONE_HOURS else None
+    return abbreviations(zone).get(name, _ZONE_HOURS[name] * HOUR if name in _ZONE_HOURS else None)
+
+
+@lru_cache(maxsize=64)
+def abbreviations(zone: str) -> dict[str | None, int]:
+    """The offset of each of a zone's own short names, such as CET and CEST."""
+    moments = (datetime(2024, month, 15, tzinfo=ZoneInfo(zone)) for month in (7, 1))
+    return {moment.tzname(): (moment.utcoffset() or timedelta()) // timedelta(microseconds=1) for moment in moments}
+
+
+def region_in(text: str) -> str | None:
+    """The IANA zone in a text such as "Time (Europe/Berlin)"."""
+    found = _REGION.search(text[:_LONGEST])
+    try:
+        return ZoneInfo(found[0].replace(" ", "_")).key if found else None
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
+
+
+def zone_word_in(name: str) -> str | None:
+    """What looks like a zone in a column's name, as in "Time (CET)"."""
+    found = _REGION.search(name)
+    later = (word.upper() for word in words(name)[1:])
+    return found[0] if found else next((word for word in later if word in _ZONE_WORDS), None)
+
+
+def read_offset(text: str, name: str, zone: str) -> int | None:
+    """The microseconds ahead of UTC in a cell of the column `name`: "+01:00", "UTC-5", "CEST" or "5.5"."""
+    if re.fullmatch(r"[-+]?\d{1,5}(?:[.,]\d\d?)?", text) and not re.fullmatch(r"[-+]\d{4}", text):
+        in_minutes = {"min", "mins", "minutes"} & set(words(name))
+        offset = round(float(text.replace(",", ".")) * (60 * SECOND if in_minutes else HOUR))
+        return offset if abs(offset) <= 14 * HOUR and offset % (HOUR // 4) == 0 else None
+    # Windows writes "(UTC+01:00) Amsterdam", which is the offset of the winter alone, and is not read.
+    signed = re.sub(r"^(?=\d\d?:)", "+", re.sub(r"(?<=\d:\d\d):00$", "", text))
+    clock = read_clock(f"00:00:00 {signed}", zone)
+    return clock.offset if clock else None
+
+
+def half_of_day(text: str) -> str | None:
+    """The "am" or "pm" that a cell holds alone."""
+    return half if (half := text.lower().replace(".", "").replace(" ", "")) in ("am", "pm") else None
 
 
 def offset_in_name(name: str) -> int | None:

@@ -23,6 +23,7 @@ _GROUPED = r"[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}|[1-9]\d{0,2}(?:[ '
 _WITH_POINT = re.compile(rf"(?:(?:\d+|{_GROUPED})(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _PARTS = re.compile(r"([-+]?) ?([$€£¥]?) ?([-+]?)([\d.,][\d.,'’ ]*(?:(?<=[\d.,])[eE][-+]?\d+)?)(-?) ?(.*)", re.ASCII)
 _HOURS = re.compile(r"(\d{1,7}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_MINUTES = re.compile(r"(\d{1,7}):([0-5]\d(?:[.,]\d+)?)")
 _SWAPPED = str.maketrans(",.", ".,")
 _MINUS = str.maketrans("−–‒", "---")
 _NO_GROUPS = str.maketrans("", "", ", '’")
@@ -75,7 +76,7 @@ def rough_number(text: str) -> float | None:
 
 def is_hours(text: str) -> bool:
     """Whether a cell is a duration such as 1234:30."""
-    return bool(_HOURS.fullmatch(text))
+    return bool(_HOURS.fullmatch(text) or _MINUTES.fullmatch(text))
 
 
 def plain_numbers(cells: pa.Array) -> Floats | None:
@@ -95,14 +96,19 @@ class NumberColumn:
         mark: The decimal mark, or None if the file leaves it open. It decides only cells such as "1,234".
         measure: The column's engineering unit. A number with another unit beside it is not a value of this column.
         missing: Values that stand for no reading.
-        hours: Whether to read 1234:30 as 1234.5.
+        colons: The unit, "hours" or "minutes", of which 1234:30 is 1234.5. With None it is no number.
     """
 
     def __init__(
-        self, name: str, mark: str | None, measure: str | None = None, missing: Sequence[str] = (), hours: bool = False
+        self,
+        name: str,
+        mark: str | None,
+        measure: str | None = None,
+        missing: Sequence[str] = (),
+        colons: str | None = None,
     ) -> None:
         self.measure = measure
-        self._name, self._mark, self._hours = name, mark, hours
+        self._name, self._mark, self._colons = name, mark, colons
         stand_ins = [number for number in map(rough_number, missing) if number is not None and abs(number) < _OVERFLOW]
         # A file that keeps single precision has only the nearest number to -999.9.
         self._missing = [*stand_ins, *(float(np.float32(number)) for number in stand_ins)]
@@ -153,7 +159,9 @@ class NumberColumn:
             self.measure = measures.most_common(1)[0][0] or None
 
     def _value(self, text: str, line: int) -> float | None:
-        if self._hours and (clock := _HOURS.fullmatch(text)):
+        if self._colons == "minutes" and (clock := _MINUTES.fullmatch(text)):
+            return int(clock[1]) + float(clock[2].replace(",", ".")) / 60
+        if self._colons == "hours" and (clock := _HOURS.fullmatch(text)):
             return int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
         number = spelled(text)
         if number is None or (number.measure and fold(number.measure) != fold(self.measure or "")):

@@ -16,10 +16,16 @@ from warehouse.readers.table.cells.date_order import Dated, DateOrder
 from warehouse.readers.table.cells.dates import (
     DATE_AND_CLOCK,
     DAY,
+    HOUR,
     SECOND,
+    abbreviations,
     clock_on_day_zero,
+    half_of_day,
     offset_in_name,
     read_clock,
+    read_offset,
+    region_in,
+    zone_word_in,
 )
 from warehouse.readers.table.cells.labels import Labels, as_text, is_blank
 from warehouse.readers.table.cells.numbers import NumberColumn
@@ -70,41 +76,112 @@ def table_date_order(sheet: Sheet, columns: Sequence[int], setting: str | None) 
 
 
 class TimeColumn:
-    """Reads one column of times, with the time of day from a second column if `clock` names one."""
+    """Reads one column of times.
 
-    def __init__(self, sheet: Sheet, column: int, clock: int | None, order: DateOrder, settings: Reading) -> None:
+    Args:
+        clock, half, zone: The columns, if any, that give its time of day, its AM or PM, and its zone or offset.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        column: int,
+        order: DateOrder,
+        settings: Reading,
+        clock: int | None = None,
+        half: int | None = None,
+        zone: int | None = None,
+    ) -> None:
         self._sheet, self._column, self._clock_column, self._order = sheet, column, clock, order
-        offsets = (offset_in_name(sheet.names[place]) for place in (clock, column) if place is not None)
-        self._offset = next((offset for offset in offsets if offset is not None), None)
-        self._zone = settings.timezone if self._offset is None else "UTC"
-        self._local_clock = LocalClock(self._zone)
+        names = [sheet.names[place] for place in (clock, column) if place is not None]
+        region = next(filter(None, map(region_in, names)), None)
+        offsets = (offset for offset in map(offset_in_name, names) if offset is not None)
+        self._offset = None if region else next(offsets, None)
+        self._zone = region or (settings.timezone if self._offset is None else "UTC")
+        is_named = region or self._offset is not None
+        self._half_column, self._zone_column = half, None if is_named else zone
+        self._local_clocks: dict[str, LocalClock] = {}
         self._warned = False
+        if self._zone_column is not None:
+            sheet.notes.append(
+                f"Times under {quoted(names[-1])} that state no offset take it from "
+                f"{quoted(sheet.names[self._zone_column])}, where a short name such as CET is one offset all year. "
+                "If that is wrong, add that column to ignore and set timezone in rul.toml."
+            )
+        elif not is_named:
+            self._note_zone_words(names)
+
+    def _note_zone_words(self, names: list[str]) -> None:
+        """People write CET for their summer time too, so such a word gives no offset."""
+        for name in names:
+            if (word := zone_word_in(name)) and word not in abbreviations(self._zone):
+                self._sheet.notes.append(
+                    f"Times under {quoted(name)} that state no offset were read in {self._zone}, since {quoted(word)} "
+                    "does not say which zone's clocks they follow. Set timezone in rul.toml, as in "
+                    '"Europe/Berlin", or "Etc/GMT-1" for one hour ahead of UTC all year.'
+                )
 
     def read(self, batch: Batch, series: Callable[[], Labels] | None = None) -> Times:
         """`series` names each row's unit or tag, whose row order settles the hour that clocks repeat."""
         stated, is_utc = self._stated(batch)
         stated = np.where((stated >= _EARLIEST) & (stated < _LATEST), stated, NO_TIME)
+        if self._half_column is not None:
+            stated = np.where(is_utc, stated, _in_half(stated, Labels.of(batch.columns[self._half_column])))
         if self._offset:
             stated = np.where(is_utc | (stated == NO_TIME), stated, stated - self._offset)
-        if self._zone == "UTC" or is_utc.all():
+        if self._zone_column is None:
+            return self._in_zone(self._zone, stated, is_utc, batch, series)
+        return self._in_own_zones(self._zone_column, stated, is_utc, batch, series)
+
+    def _in_own_zones(
+        self, column: int, stated: Ints, is_utc: Bools, batch: Batch, series: Callable[[], Labels] | None
+    ) -> Times:
+        zones, name = Labels.of(batch.columns[column]), self._sheet.names[column]
+        utc, whys = stated.copy(), {}
+        for code, text in enumerate(zones.texts):
+            rows = (zones.codes == code) & ~is_utc & (stated != NO_TIME)
+            if zone := region_in(text) if text else self._zone:
+                times = self._in_zone(zone, stated, ~rows, batch, series)
+                utc[rows], whys[text] = times.utc[rows], times.why
+            else:
+                offset = read_offset(text, name, self._zone)
+                utc[rows] = NO_TIME if offset is None else stated[rows] - offset
+
+        def why(row: int) -> str | None:
+            if stated[row] == NO_TIME:
+                return self._why_unread(batch, row)
+            if zones[row] in whys:
+                return whys[zones[row]](row)
+            return (
+                f"{quoted(zones[row])} under {quoted(name)} is no sure zone or offset. Write it as in Europe/Berlin "
+                "or +01:00, or add that column to ignore and set timezone in rul.toml."
+            )
+
+        return Times(utc, why)
+
+    def _in_zone(
+        self, zone: str, stated: Ints, is_utc: Bools, batch: Batch, series: Callable[[], Labels] | None
+    ) -> Times:
+        if zone == "UTC" or is_utc.all():
             return Times(stated, lambda row: self._why_unread(batch, row))
-        zoned = self._local_clock.to_utc(np.where(is_utc, NO_TIME, stated), series)
+        clock = self._local_clocks.setdefault(zone, LocalClock(zone))
+        zoned = clock.to_utc(np.where(is_utc, NO_TIME, stated), series)
         if zoned.assumed.any() and not self._warned:
             self._warned, first = True, int(zoned.assumed.argmax())
             self._sheet.notes.append(
                 f"line {batch.lines[first]}: {self._shown(batch, first)} is ambiguous, as it came twice in "
-                f"{self._zone} when the clocks went back. It was taken as the first in the order of the rows."
+                f"{zone} when the clocks went back. It was taken as the first in the order of the rows."
             )
 
         def why(row: int) -> str | None:
             if zoned.skipped[row]:
                 return (
-                    f"{self._shown(batch, row)} never was in {self._zone}: the clocks went forward. If this logger "
+                    f"{self._shown(batch, row)} never was in {zone}: the clocks went forward. If this logger "
                     'keeps one time all year, give it a timezone such as "UTC" or "Etc/GMT-1" in rul.toml.'
                 )
             if zoned.unsettled[row]:
                 return (
-                    f"{self._shown(batch, row)} is ambiguous: it came twice in {self._zone} when the clocks went "
+                    f"{self._shown(batch, row)} is ambiguous: it came twice in {zone} when the clocks went "
                     "back, and the order of the rows does not say which this is. Export times in UTC or with offsets."
                 )
             return self._why_unread(batch, row)
@@ -112,7 +189,7 @@ class TimeColumn:
         return Times(np.where(is_utc, stated, zoned.utc), why)
 
     def _shown(self, batch: Batch, row: int) -> str:
-        columns = (self._column, self._clock_column)
+        columns = (self._column, self._clock_column, self._half_column)
         return quoted(" ".join(batch.text(column, row) for column in columns if column is not None).strip())
 
     def _why_unread(self, batch: Batch, row: int) -> str | None:
@@ -195,6 +272,14 @@ def _clocks(clocks: Labels, zone: str) -> tuple[Ints, Ints]:
     read = [read_clock(text, zone) or (None, None) for text in clocks.texts]
     table = np.array([[NO_TIME if part is None else part for part in clock] for clock in read], np.int64).reshape(-1, 2)
     return table[clocks.codes, 0], table[clocks.codes, 1]
+
+
+def _in_half(stated: Ints, halves: Labels) -> Ints:
+    """Times moved to their half of the day. There is no 15:00 AM, and a 3:00 with neither word could be either."""
+    am, pm = (halves.map(half_of_day).where(half.__eq__) for half in ("am", "pm"))
+    hour = stated % DAY // HOUR
+    is_sound = (stated != NO_TIME) & np.where(hour > 12, ~am, am | pm | (hour == 0))
+    return np.where(is_sound, stated + 12 * HOUR * ((pm & (hour < 12)) * 1 - (am & (hour == 12))), NO_TIME)
 
 
 def _clock_alone(text: str) -> str:

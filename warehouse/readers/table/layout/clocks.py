@@ -2,12 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rulcore.words import quoted
 from warehouse.readers.table import vocabulary as usual
-from warehouse.readers.table.cells.dates import clock_on_day_zero, is_clock, is_date
+from warehouse.readers.table.cells.dates import (
+    clock_on_day_zero,
+    half_of_day,
+    is_clock,
+    is_date,
+    read_offset,
+    region_in,
+)
+from warehouse.readers.table.cells.labels import key
 from warehouse.readers.table.cells.numbers import is_hours, is_number, rough_number
 from warehouse.readers.table.cells.times import from_numbers
 from warehouse.readers.table.cells.zones import NO_TIME
@@ -19,6 +28,10 @@ _RECENT_SERIALS = (32_874, 54_789)  # 1990 to 2050.
 _TIME_OF_DAY = re.compile(r"[ T](?!00?:00(?::00)?(?:\.0+)?Z?$|12:00(?::00)? ?AM)\d\d?[:.]\d\d")
 _DURATION = re.compile("duration|down|hours|hrs|run|labou?r|spent|elapsed|age|meter", re.IGNORECASE)
 _ENOUGH_CELLS = 10
+_HALF = re.compile("ampm|meridi[ae]")
+_TWELVE_HOURS = re.compile(r"(?:^|[ T])(?:0?[1-9]|1[0-2]):\d\d")
+_ZONE = re.compile(r"(timezone|zeitzone|tz)(name|id|info)?$|(utc|gmt|tz|zone)offset|offset(from|to)?(utc|gmt)")
+_COLON_FORM = re.compile(r"(?<![a-z])(d+|days?|h+|hrs?|hours?|m+|mins?|minutes?)\]? ?: ?[hms]", re.IGNORECASE)
 
 
 def holds_dates(columns: Columns, column: int) -> bool:
@@ -107,6 +120,65 @@ def find_clock(columns: Columns, date_role: str, role: str) -> None:
     beside = [column for column in columns.free if column == date + 1 and not _DURATION.search(sheet.names[column])]
     if not columns.choose(role, beside, lambda column: sheet.share(column, is_clock) >= _MOSTLY) and role == "clock":
         columns.find(role, usual.CLOCK, is_named_clock)
+    if role in columns.roles and _first_of_form(columns, columns.roles[role]) == "m":
+        name = columns.name(role)
+        raise NeedsSetting(
+            f"{quoted(name)} holds minutes and seconds, so it is no time of day. Export it with the hours. Or, if it "
+            f'is time run, set columns = {{ age = "{name}" }} in rul.toml.'
+        )
+
+
+def find_half_and_zone(columns: Columns) -> None:
+    """Give out the columns that complete a time: its AM or PM, and its zone or offset."""
+    for date, lead in (("time", ""), ("end", "end_")):
+        if date in columns.roles:
+            last = columns.roles.get(f"{lead}clock", columns.roles[date])
+            nearest = sorted(columns.free, key=lambda column: (column < last, column))
+            columns.choose(f"{lead}half", nearest, partial(_is_half, columns, last))
+            columns.choose(f"{lead}zone", nearest, partial(_is_zone, columns))
+
+
+def _is_half(columns: Columns, clock: int, column: int) -> bool:
+    """Under another name, AM and PM may be shifts or types of order: they must then follow a clock of twelve hours."""
+    sheet, name = columns.sheet, columns.sheet.names[column]
+    if _HALF.search(key(name)):
+        return sheet.share(column, half_of_day) >= _MOSTLY
+    is_other = usual.role_of(name) is not None or "shift" in key(name)
+    follows = column == clock + 1 and not is_other and sheet.share(column, half_of_day) == 1
+    return follows and sheet.share(clock, _TWELVE_HOURS.search) == 1
+
+
+def _is_zone(columns: Columns, column: int) -> bool:
+    """A bare "zone" may be a part of the plant, such as "West", and an "offset" or a "Tz" a reading."""
+    name = columns.sheet.names[column]
+
+    def is_zone(text: str) -> bool:
+        if is_number(text):
+            return bool(re.fullmatch(r"[-+]\d\d[03]0", text))
+        return bool(region_in(text)) or (key(text) != "west" and read_offset(text, name, "UTC") is not None)
+
+    if usual.name_key(name) in ("zone", "offset", "tz"):
+        return columns.sheet.share(column, is_zone) == 1
+    return bool(
+        _ZONE.match(re.sub("^(start|end|local|site)", "", usual.name_key(name))) and columns.sheet.sample(column)
+    )
+
+
+def _first_of_form(columns: Columns, column: int) -> str | None:
+    """The first letter of the form that a column states: "m" for "Run time (mm:ss)"."""
+    form = _COLON_FORM.search(f"{columns.sheet.names[column]} {columns.measure(column) or ''}")
+    return form[1][0].lower() if form else None
+
+
+def colon_unit(columns: Columns, column: int) -> str:
+    """What the 12 of an age such as 12:30 counts: hours, unless the column says minutes."""
+    name, first = columns.sheet.names[column], _first_of_form(columns, column)
+    timed = [text for text in columns.sheet.sample(column) if ":" in text]
+    if first == "d" and timed:
+        raise NeedsSetting(f"{quoted(timed[0])} under {quoted(name)} starts with days. Export it as a number of hours.")
+    is_short = usual.age_unit_of(name, columns.measure(column)) in ("minutes", "seconds")
+    is_pairs = bool(timed) and all(text.count(":") == 1 for text in timed)
+    return "minutes" if first == "m" or (not first and is_short and is_pairs) else "hours"
 
 
 def find_age(columns: Columns) -> None:

@@ -26,6 +26,7 @@ def events_layout(sheet: Sheet, source: BoundSource) -> Columns:
     columns.take_named(_ROLES)
     find_unit(columns, source, once_each=not columns.usual(usual.ORDER_NUMBER))
     _find_when(columns)
+    clocks.find_half_and_zone(columns)
     columns.find("mode", usual.MODE)
     columns.find("component", usual.COMPONENT)
     columns.find("defective", usual.DEFECTIVE)

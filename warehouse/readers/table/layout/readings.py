@@ -40,6 +40,7 @@ def readings_layout(sheet: Sheet, source: BoundSource) -> Columns:
         varying = [column for column in varying if plain_numbers(sheet.first.columns[column]) is None]
         if "age" not in columns.roles or sum(clocks.holds_dates(columns, column) for column in varying) == 1:
             clocks.find_time_by_content(columns, [column for column in varying if _varies(columns, column)])
+    clocks.find_half_and_zone(columns)
     if "time" not in columns.roles:
         clocks.find_age_of_undated(columns, usual.TIME)
     elif "age" in columns.roles and not named_age and not _is_meter(columns):
@@ -93,7 +94,9 @@ def _is_meter(columns: Columns) -> bool:
     units = columns.labels(columns.roles["unit"]).codes[:rows] if "unit" in columns.roles else np.zeros(rows, int)
     times = columns.labels(columns.roles["time"])
     # Dates that start with the year sort as text. Others are taken in the order of the rows.
-    sortable = "clock" not in columns.roles and all(text[:4].isdigit() for text in times.texts[:rows] if text)
+    sortable = not {"clock", "half"} & set(columns.roles) and all(
+        text[:4].isdigit() for text in times.texts[:rows] if text
+    )
     moments = np.argsort(np.argsort(times.texts))[times.codes[:rows]] if sortable else np.arange(rows)
     order = np.lexsort((moments, units))
     steps = np.diff(ages[order])[np.diff(units[order]) == 0]

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from rulcore.words import quoted
 from warehouse.readers.base import SourceFile
+from warehouse.readers.folders import folders_of
 from warehouse.readers.names import read_name, stem, without_time
 from warehouse.readers.table import vocabulary as usual
 from warehouse.readers.table.cells.labels import fold, key, words
@@ -73,6 +74,7 @@ def unit_of_file(file: SourceFile, columns: Columns, source: BoundSource, among_
     # Dated exports of a running unit belong together, whereas each run to failure is a life of its own.
     if "time" in columns.roles and source.role != "run_to_failure":
         name = without_time(name)
+        return (folders_of(file.name).unit() or name) if _SAYS_NOTHING.fullmatch(key(name)) else name
     return (file.name.parent.name or name) if _SAYS_NOTHING.fullmatch(key(name)) else name
 
 
@@ -127,7 +129,9 @@ def _cures(name: str) -> str:
 
 def _telling_rows_apart(columns: Columns) -> int | None:
     """The column of labels that makes each row's moment its own, where moments are much repeated."""
-    roles = [role for role in ("time", "clock", "age", "unit", "subunit", "tag") if role in columns.roles]
+    roles = [
+        role for role in ("time", "clock", "half", "zone", "age", "unit", "subunit", "tag") if role in columns.roles
+    ]
     keys, rows = [columns.roles[role] for role in roles], len(columns.sheet.first)
     repeated = _repeated_rows(columns, keys)
     if repeated <= _MANY_REPEATS * rows:
