@@ -6,13 +6,14 @@ from datetime import UTC, datetime
 from flows.terminal import options
 from flows.terminal.display import print_table
 from rulcore.errors import SettingError
+from rulcore.words import chance
 from warehouse.workspace import Workspace
 
 _MARK = "# SIMULATED DATA, written by `rul demo`. No real machine is described here.\n"
 _WORKLIST = """
     SELECT unit_id AS unit, action, round(rul)::INTEGER AS rul,
         round(rul_low)::INTEGER || ' to ' || round(rul_high)::INTEGER AS "90% interval",
-        round(100 * p_fail)::INTEGER || '%' AS p_fail, due_at::DATE AS due, failure_mode AS "likeliest mode", status
+        due_at::DATE AS due, failure_mode AS "likeliest mode", status, p_fail
     FROM worklist JOIN fleet_rul USING (fleet, unit_id) WHERE fleet = ? ORDER BY rank"""
 
 
@@ -35,7 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
         workspace, "SELECT DISTINCT fleet, age_unit, horizon FROM fleet_rul ORDER BY 1"
     )[1]:
         print(f"\nWorklist of {fleet} (simulated). Remaining life is in {unit}; p_fail looks {horizon:g} {unit} ahead.")
-        print_table(*run_query(workspace, _WORKLIST, fleet))
+        columns, rows = run_query(workspace, _WORKLIST, fleet)
+        print_table(columns, [(*cells, None if risk is None else chance(risk)) for *cells, risk in rows])
     print(f"\nOpen {workspace.report / 'index.html'}, or query {workspace.published}.")
     return 0
 
