@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import count
 from typing import Any
 
 Row = Sequence[Any]
@@ -33,8 +34,12 @@ def print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:
 
 
 def print_json(columns: Sequence[str], rows: Iterable[Row]) -> None:
-    """An array of objects, one a line."""
-    objects = (json.dumps(dict(zip(columns, map(_plain, row), strict=True)), default=str) for row in rows)
+    """An array of objects, one a line. A repeated column name gets a number, as in `rul_1`, so no value is lost."""
+    keys: list[str] = []
+    for name in columns:
+        numbered = (f"{name}_{number}" for number in count(1))
+        keys.append(next(key for key in numbered if key not in (*keys, *columns)) if name in keys else name)
+    objects = (json.dumps(dict(zip(keys, map(_plain, row), strict=True)), default=str) for row in rows)
     print("[", end="")
     for number, text in enumerate(objects):
         print("," if number else "", text, sep="\n", end="")

@@ -68,6 +68,8 @@ def test_sql_prints_three_formats_and_changes_nothing(empty):
     assert empty.rul("sql", query, "--format", "csv").out.splitlines()[1] == "007,-1.23456,nan,2024-03-01 06:00:00,"
     assert empty.rul("sql", query).out.splitlines()[2].split() == ["007", "-1.235", "2024-03-01", "06:00:00"]
     assert json.loads(empty.rul("sql", "from lives", "--format", "json").out) == []
+    repeated = empty.rul("sql", "select 1 as rul, 2 as rul, 3 as rul_1, 4 as rul", "--format", "json").out
+    assert json.loads(repeated) == [{"rul": 1, "rul_2": 2, "rul_1": 3, "rul_3": 4}]
     for wrong in ("drop table runs", "select * from fleet_rull", "selec", " "):
         assert "rul sql" in empty.rul("sql", wrong, expect=2).err
 
