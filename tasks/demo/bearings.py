@@ -37,7 +37,9 @@ sources = ["{_FOLDER}"]  # a folder for each bearing, with a recording a day
 events = ["{_EVENTS}"]
 age_unit = "days"
 horizon = 14
-models.auto.folds = 3  # quicker than the default of 5
+# To keep the wait short. By default there are five folds, and no model is left out.
+models.auto.folds = 3
+models.auto.exclude = ["exponential", "lad-cif", "lad-km", "similarity"]
 
 [fleets.bearings.vibration]
 units = "g"

@@ -20,7 +20,9 @@ rul_cap = 90
 cost = { planned = 1000, failure = 8000 }
 crew = { slots = 2, period = "7d" }
 lead_time = "5d"
-models.auto.folds = 3  # quicker than the default of 5
+# To keep the wait short. By default there are five folds, and no model is left out.
+models.auto.folds = 3
+models.auto.exclude = ["exponential", "lad-cif", "lad-km", "similarity"]
 """
 
 
