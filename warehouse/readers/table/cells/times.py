@@ -1,34 +1,36 @@
-"""Columns of times: ISO 8601, dates as people write them, spreadsheet serial numbers and epochs."""
+"""A table's column of times, with the columns and the zone that complete it, as moments in UTC."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rulcore.arrays import Bools, Floats, Ints
+from rulcore.arrays import Bools, Ints
 from rulcore.words import quoted
 from warehouse.readers.base import TIME
 from warehouse.readers.table.cells.date_order import Dated, DateOrder
 from warehouse.readers.table.cells.dates import (
-    DATE_AND_CLOCK,
     DAY,
-    HOUR,
-    SECOND,
     abbreviations,
-    clock_on_day_zero,
-    half_of_day,
     offset_in_name,
-    read_clock,
     read_offset,
     region_in,
     zone_word_in,
 )
 from warehouse.readers.table.cells.labels import Labels, as_text, is_blank
 from warehouse.readers.table.cells.numbers import NumberColumn
+from warehouse.readers.table.cells.time_cells import (
+    clock_alone,
+    from_numbers,
+    in_half,
+    read_clocks,
+    split_dates,
+    standard_times,
+    with_lines,
+)
 from warehouse.readers.table.cells.zones import NO_TIME, LocalClock
 from warehouse.readers.table.sheet import Batch, Sheet
 from warehouse.settings.reading import Reading
@@ -36,11 +38,6 @@ from warehouse.settings.reading import Reading
 # Systems write 1900-01-01 or 9999-12-31 for "no date".
 _EARLIEST, _LATEST = (np.datetime64(year, "us").astype(np.int64) for year in ("1910", "2200"))
 _EPOCH = date(1970, 1, 1)
-_SERIAL_OF_EPOCH = 25_569
-SERIALS = (25_569.0, 73_051.0)
-"""The spreadsheet serial numbers of 1970 to 2100."""
-_EPOCH_SECONDS = (6.3e8, 4.2e9)  # 1990 to 2103. Less is an age in seconds.
-_UTC = pa.timestamp("us", "UTC")
 _BARE_NUMBER = r"^\s*\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?\s*$"
 
 
@@ -69,8 +66,8 @@ def table_date_order(sheet: Sheet, columns: Sequence[int], setting: str | None) 
 
     def look_ahead() -> Iterator[list[Dated]]:
         for batch in sheet.batches():
-            dates = [_split(as_text(batch.columns[column]))[0] for column in columns]
-            yield [dated for labels in dates for dated in _with_lines(labels, batch.lines)]
+            dates = [split_dates(as_text(batch.columns[column]))[0] for column in columns]
+            yield [dated for labels in dates for dated in with_lines(labels, batch.lines)]
 
     return DateOrder(setting, look_ahead)
 
@@ -126,7 +123,7 @@ class TimeColumn:
         stated, is_utc = self._stated(batch)
         stated = np.where((stated >= _EARLIEST) & (stated < _LATEST), stated, NO_TIME)
         if self._half_column is not None:
-            stated = np.where(is_utc, stated, _in_half(stated, Labels.of(batch.columns[self._half_column])))
+            stated = np.where(is_utc, stated, in_half(stated, Labels.of(batch.columns[self._half_column])))
         if self._offset:
             stated = np.where(is_utc | (stated == NO_TIME), stated, stated - self._offset)
         if self._zone_column is None:
@@ -204,10 +201,10 @@ class TimeColumn:
     def _stated(self, batch: Batch) -> tuple[Ints, Bools]:
         """The times as the cells give them, and which are in UTC already."""
         cells = batch.columns[self._column]
-        stated, is_utc = _standard(cells) or self._spelled(cells, batch.lines)
+        stated, is_utc = standard_times(cells) or self._spelled(cells, batch.lines)
         if self._clock_column is None:
             return stated, is_utc
-        since, offset = _clocks(Labels.of(batch.columns[self._clock_column]).map(_clock_alone), self._zone)
+        since, offset = read_clocks(Labels.of(batch.columns[self._clock_column]).map(clock_alone), self._zone)
         known = (stated != NO_TIME) & (since != NO_TIME)
         day = np.where(is_utc, stated, stated // DAY * DAY)
         return np.where(known, day + since - np.where(offset == NO_TIME, 0, offset), NO_TIME), is_utc | (
@@ -223,100 +220,11 @@ class TimeColumn:
         if bare.true_count:
             stated, is_utc = from_numbers(numbers.read(pc.if_else(bare, cells, None), lines))
         if bare.false_count:
-            dates, clocks = _split(pc.if_else(bare, None, cells))
-            days = self._order.days(_with_lines(dates, lines))
+            dates, clocks = split_dates(pc.if_else(bare, None, cells))
+            days = self._order.days(with_lines(dates, lines))
             midnight = np.array([(day - _EPOCH).days * DAY if day else NO_TIME for day in days])[dates.codes]
-            since, offset = _clocks(clocks, self._zone)
+            since, offset = read_clocks(clocks, self._zone)
             known = (midnight != NO_TIME) & (since != NO_TIME)
             stated = np.where(known, midnight + since - np.where(offset == NO_TIME, 0, offset), stated)
             is_utc |= offset != NO_TIME
         return stated, is_utc
-
-
-def _standard(cells: pa.Array) -> tuple[Ints, Bools] | None:
-    """The fast path: a column that has a type of its own, or is all ISO 8601 with offsets or all without."""
-    for kind in (TIME, _UTC):
-        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
-                kind = _UTC if getattr(cells.type, "tz", None) else TIME
-            elif pa.types.is_string(cells.type):
-                cells.slice(0, 10).cast(kind)  # Arrow words a message for every cell that fails: fail early.
-            else:
-                return None
-            micros = cells.cast(kind, safe=False).cast(pa.int64()).fill_null(NO_TIME).to_numpy()
-            return micros, np.full(len(cells), kind == _UTC)
-    return None
-
-
-def _split(cells: pa.Array) -> tuple[Labels, Labels]:
-    """The date and the time of day in each cell. Each repeats far more than the two together."""
-    whole = pc.dictionary_encode(cells, null_encoding="encode")
-    texts = whole.dictionary
-    if not pc.all(pc.string_is_ascii(texts)).as_py():
-        texts = pc.utf8_normalize(texts, "NFKC")
-    parts = pc.extract_regex(texts, DATE_AND_CLOCK)
-    date_, clock, dotted, year = parts.flatten()
-    dates, clocks = (Labels.of(pc.binary_join_element_wise(*pair, "")) for pair in ((date_, year), (clock, dotted)))
-    rows = whole.indices.to_numpy()
-    return Labels(dates.texts, dates.codes[rows]), Labels(clocks.texts, clocks.codes[rows])
-
-
-def _with_lines(dates: Labels, lines: Ints) -> list[Dated]:
-    first_lines = np.zeros(len(dates.texts), np.int64)
-    first_lines[dates.codes[::-1]] = lines[::-1]
-    return list(zip(dates.texts, first_lines.tolist(), strict=True))
-
-
-def _clocks(clocks: Labels, zone: str) -> tuple[Ints, Ints]:
-    """Each row's time since midnight and its offset from UTC, with `NO_TIME` for none."""
-    read = [read_clock(text, zone) or (None, None) for text in clocks.texts]
-    table = np.array([[NO_TIME if part is None else part for part in clock] for clock in read], np.int64).reshape(-1, 2)
-    return table[clocks.codes, 0], table[clocks.codes, 1]
-
-
-def _in_half(stated: Ints, halves: Labels) -> Ints:
-    """Times moved to their half of the day. There is no 15:00 AM, and a 3:00 with neither word could be either."""
-    am, pm = (halves.map(half_of_day).where(half.__eq__) for half in ("am", "pm"))
-    hour = stated % DAY // HOUR
-    is_sound = (stated != NO_TIME) & np.where(hour > 12, ~am, am | pm | (hour == 0))
-    return np.where(is_sound, stated + 12 * HOUR * ((pm & (hour < 12)) * 1 - (am & (hour == 12))), NO_TIME)
-
-
-def _clock_alone(text: str) -> str:
-    """A time of day, less the day zero that spreadsheets put before it, or from its fraction of a day."""
-    if text.startswith(("0.", "0,")) and text[2:].isdecimal():
-        seconds = round(float("0." + text[2:]) * DAY / SECOND)
-        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if text.isdecimal() and len(text) <= 6:
-        return text.zfill(6 if len(text) > 4 else 4) if len(text) > 2 else f"{text}:00"
-    return (clock_on_day_zero(text) or text) if " " in text or "T" in text else text
-
-
-def from_numbers(numbers: Floats) -> tuple[Ints, Bools]:
-    """Numbers as times, and which are in UTC. Serial numbers, digits such as 20240314 and epochs do not overlap."""
-    stated, is_utc = np.full(len(numbers), NO_TIME), np.zeros(len(numbers), bool)
-    serial = (numbers >= SERIALS[0]) & (numbers < SERIALS[1])
-    days = numbers[serial]
-    # Six decimals of a day resolve a tenth of a second, so they stand for whole seconds.
-    step = np.where(days.round(6) == days, SECOND, 1000)
-    stated[serial] = np.rint((days - _SERIAL_OF_EPOCH) * DAY / step) * step
-    for a_second in (1, 1e3, 1e6, 1e9):
-        epoch = (numbers >= _EPOCH_SECONDS[0] * a_second) & (numbers < _EPOCH_SECONDS[1] * a_second)
-        micros = numbers[epoch] * SECOND / a_second if a_second < SECOND else numbers[epoch] / (a_second / SECOND)
-        stated[epoch], is_utc[epoch] = np.rint(micros), True
-    for scale in (1, 1e2, 1e4, 1e6):
-        digits = (
-            (numbers >= 1950_00_00 * scale) & (numbers < 2100_00_00 * scale) & (np.floor(numbers) == numbers) & ~is_utc
-        )
-        distinct, places = np.unique(numbers[digits], return_inverse=True)
-        stated[digits] = np.array([_from_digits(f"{number:.0f}") for number in distinct], np.int64)[places]
-    return stated, is_utc
-
-
-def _from_digits(digits: str) -> int:
-    """A time from digits such as 20240314 or 202403141530."""
-    try:
-        moment = datetime.fromisoformat(f"{digits[:8]}T{digits[8:]:0<6}")
-    except ValueError:
-        return NO_TIME
-    return (moment - datetime(1970, 1, 1)) // timedelta(microseconds=1)

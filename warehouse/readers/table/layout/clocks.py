@@ -18,7 +18,7 @@ from warehouse.readers.table.cells.dates import (
 )
 from warehouse.readers.table.cells.labels import key
 from warehouse.readers.table.cells.numbers import is_hours, is_number, rough_number
-from warehouse.readers.table.cells.times import from_numbers
+from warehouse.readers.table.cells.time_cells import from_numbers
 from warehouse.readers.table.cells.zones import NO_TIME
 from warehouse.readers.table.layout.columns import Columns, NeedsSetting
 
