@@ -1,6 +1,6 @@
 """Writes the demo's pump fleet as a historian and a maintenance system would: two CSV files."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -38,12 +38,12 @@ def write_pump_fleet(root: Path, today: datetime, *, seed: int = 0) -> str:
     readings, events = [], []
     for number, (earlier, present) in enumerate(zip(ended, fleet.lives.index[running], strict=True), start=101):
         unit, lives = f"P-{number}", fleet.lives.loc[[*earlier, present]]
-        start = today - pd.Timedelta(days=lives["age"].sum())
+        start = today - timedelta(days=lives["age"].sum())
         events.append((unit, start, "install"))
         for life in lives.itertuples():
             rows = fleet.readings.loc[life.Index].round(2)
             readings.append(rows.assign(unit=unit, date=start + pd.to_timedelta(rows.index, "D")))
-            start += pd.Timedelta(days=life.age)
+            start += timedelta(days=life.age)
             if life.outcome != "running":
                 events.append((unit, start, "failure" if life.outcome == "failed" else "suspension"))
     folder = root / "inbox" / "pumps"

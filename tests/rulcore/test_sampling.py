@@ -7,7 +7,8 @@ from tests.rulcore.fleets import fleet_of
 
 
 def test_folds_keep_units_whole_and_share_out_the_failures():
-    fleet = fleet_of(np.arange(1.0, 61), np.arange(60) % 6 == 0, unit_id=np.arange(60) // 2)
+    outcome = np.where(np.arange(60) % 6 == 0, "failed", "suspended")
+    fleet = fleet_of(np.arange(1.0, 61), unit_id=np.arange(60) // 2, outcome=outcome)
     fold = pd.Series(unit_folds(fleet, 5, seed=1))
     assert (fold.groupby(fleet.lives["unit_id"]).nunique() == 1).all()
     assert fold[fleet.failed].value_counts().tolist() == [2] * 5

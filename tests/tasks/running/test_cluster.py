@@ -128,7 +128,7 @@ def test_the_local_cluster_is_ordered_lazy_and_passes_errors_on(tmp_path, monkey
     try:
         assert list(islice(local.mapper(True)(abs, count(0, -1)), 40)) == list(range(40))
         assert list(local.mapper(True)(os.getenv, ["OPENBLAS_NUM_THREADS"])) == ["1"]
-        with pytest.raises(ValueError, match="math domain"):
+        with pytest.raises(ValueError, match=r"math domain|nonnegative input"):
             list(local.mapper(True)(math.sqrt, [1, -1]))
         # Waiting must not pester the scheduler, which takes the workers' processor time.
         asked, nthreads = count(), Client.nthreads

@@ -64,8 +64,8 @@ def test_members_come_out_at_any_allowed_depth_less_clutter(name, members):
 
 @pytest.mark.parametrize("name", PACKERS)
 def test_no_member_is_written_under_its_own_name(name, members, tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "IN_MEMORY_BYTES", 2**14)
-    large = bytes(range(256)) * 200
+    monkeypatch.setattr(archives, "IN_MEMORY_BYTES", 2**18)  # Above tarfile's own buffer, as the real limit is.
+    large = bytes(range(256)) * 3200
     found = members(name, PACKERS[name]({"../up.csv": large, f"{tmp_path}/whole.csv": b"2", "..\\back.csv": b"3"}))
     assert found[f"{name}/up.csv"] == large
     assert len(found) == 3
