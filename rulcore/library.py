@@ -25,6 +25,8 @@ from rulcore.tidying import check_span
 from rulcore.training import train
 
 _TRIAL_OPTIONS = ("folds", "calibrate")  # The options of `auto` that govern a named model too.
+# The models' own messages speak of a workspace's files and settings.
+_ARGUMENTS = "In the library, failures and limits are the arguments `failed` and `thresholds` of make_fleet."
 
 
 class _Terms(Record):
@@ -170,7 +172,10 @@ def fit(fleet: Fleet, model: str = "auto", *, seed: int = 0, **options: Any) -> 
         raise SettingError('fit takes one model\'s name, or "auto". `evaluate` compares several.')
     trial = {name: options.pop(name) for name in _TRIAL_OPTIONS if name in options}
     by_model = {"auto": trial | options} if model == "auto" else {"auto": trial, model: options}
-    training = train(_checked(fleet), model, by_model, seed=_checked_seed(seed))
+    try:
+        training = train(_checked(fleet), model, by_model, seed=_checked_seed(seed))
+    except NotEnoughData as error:
+        raise NotEnoughData(f"{error} {_ARGUMENTS}") from None
     terms, horizon = _Terms.of(fleet), default_horizon(fleet.lives)
     return FittedModel(training.champion, terms, fleet.age_unit, horizon, training.reason, training.held_out)
 

@@ -132,6 +132,11 @@ def test_a_wrong_seed_is_named(call, seed):
         call(rulcore.make_fleet(READINGS, failed=range(16)), "km", seed=seed)
 
 
+def test_a_fleet_with_nothing_to_learn_from_is_told_of_the_librarys_own_arguments():
+    with pytest.raises(rulcore.NotEnoughData, match="`failed` and `thresholds` of make_fleet"):
+        rulcore.fit(rulcore.make_fleet(READINGS))
+
+
 def test_fit_takes_one_model():
     with pytest.raises(rulcore.SettingError, match="one model's name"):
         rulcore.fit(rulcore.make_fleet(READINGS, failed=range(16)), ["km", "cox"])
