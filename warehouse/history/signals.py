@@ -61,9 +61,11 @@ def _record_measures(store: Store, fleet: str, parts: Sequence[Readings]) -> Non
     """Keep what each file says of its engineering units. The checks compare them, and settle which stands."""
     if not parts:
         return
-    texts: dict[str, int] = {}
-    codes = (texts.setdefault(json.dumps(dict(part.signal_units)), len(texts) + 1) for part in parts)
-    keys = [part.rows.append_column("code", pa.repeat(n, len(part.rows))) for part, n in zip(parts, codes, strict=True)]
+    codes: dict[str, int] = {}
+    keys = []
+    for part in parts:
+        code = codes.setdefault(json.dumps(dict(part.signal_units)), len(codes) + 1)
+        keys.append(part.rows.append_column("code", pa.repeat(code, len(part.rows))))
     # A part has only those of these columns that its file gives.
     rows = pa.concat_tables([Readings.SCHEMA.empty_table(), *keys], promote_options="permissive")
     with store.lend("stated", rows):
@@ -73,7 +75,7 @@ def _record_measures(store: Store, fleet: str, parts: Sequence[Readings]) -> Non
             FROM (SELECT *, coalesce(epoch(observed_at), meter) AS clock FROM stated)
             GROUP BY file_id, unit_id, code""",
             fleet,
-            [*texts],
+            [*codes],
         )
 
 

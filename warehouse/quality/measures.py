@@ -65,7 +65,7 @@ def settle_measures(stored: StoredReadings, lives: pd.DataFrame, trusted: Sequen
     firsts = stretches.drop_duplicates(["signal", "unit_id"])
     votes = firsts.groupby(["signal", "plain"], sort=False)["measure"].agg(["size", "first"]).reset_index()
     standing = votes.sort_values("size", ascending=False, kind="stable").drop_duplicates("signal").set_index("signal")
-    with stored.store.lend("standing", standing["first"].astype("string").reset_index().astype("string")):
+    with stored.store.lend("standing", standing["first"].reset_index().astype("string")):
         query = 'UPDATE private.signals s SET unit = (SELECT "first" FROM standing t WHERE t.signal = s.signal)'
         stored.store.rows(f"{query} WHERE fleet = ?", stored.fleet)
     differs = stretches["plain"] != stretches["signal"].map(standing["plain"])
